@@ -1,0 +1,56 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: help demo test lint format generate lock up down
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
+
+demo: .venv/installed ## Run a simulated market through every service, then replay it
+	@$(BIN)/indexsmith demo
+
+test: .venv/installed-dev ## Run the tests; pass pytest options in ARGS
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-dev ## Check style, types, protobuf files, import rules and generated code
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/buf lint
+	$(BIN)/buf format --diff --exit-code
+	$(BIN)/lint-imports
+	$(BIN)/python -m tools.generate --check
+
+format: .venv/installed-dev ## Format Python and protobuf files
+	$(BIN)/ruff check --select I --fix .
+	$(BIN)/ruff format .
+	$(BIN)/buf format --write
+
+generate: .venv/installed-dev ## Generate Python code from proto/
+	$(BIN)/python -m tools.generate
+
+lock: .venv/installed-dev ## Pin every dependency in constraints.txt
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file constraints.txt
+
+up: .venv/installed-dev ## Start Kafka and the six services (needs Java 17 and Maven)
+	@$(BIN)/python -m tools.local_platform up
+
+down: .venv/installed-dev ## Stop them, and keep their data in .local/
+	@$(BIN)/python -m tools.local_platform down
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
+		"indexsmith needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	@echo "Installing indexsmith into .venv (about 1 GB, once)"
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	@echo "Installing indexsmith and its development tools into .venv (about 1 GB, once)"
+	@$(INSTALL) --editable '.[dev]'
+	@touch .venv/installed $@

@@ -1,0 +1,1 @@
+"""An event-sourced platform that calculates digital-asset indices."""
