@@ -1,0 +1,1 @@
+"""What every service shares: the machine contract, time, numbers and errors."""

@@ -1,0 +1,21 @@
+"""The words that files, tables and the terminal use for the values of events."""
+
+from indexsmith.v1.composition_pb2 import ConstituentChange, Decision
+from indexsmith.v1.level_pb2 import Level, LevelFlag
+from indexsmith.v1.rates_pb2 import RateStatus
+
+RATE_STATUSES = {number: name.removeprefix("RATE_STATUS_").lower() for name, number in RateStatus.items()}
+
+
+def flag_names(level: Level) -> list[str]:
+    return [LevelFlag.Name(flag).removeprefix("LEVEL_FLAG_").lower().replace("_", "-") for flag in level.flags]
+
+
+def outcome_of(decision: Decision) -> str:
+    return "in" if decision.selected else "out"
+
+
+def change_of(change: ConstituentChange) -> str:
+    if not change.units_before:
+        return "joined"
+    return "stayed" if change.units_after else "left"

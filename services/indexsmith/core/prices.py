@@ -1,0 +1,54 @@
+"""Prices as reconstitution and calculation see them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from indexsmith.v1.market_pb2 import MarketDay
+from indexsmith.v1.rates_pb2 import RATE_STATUS_STALE, Rates, Settlement
+
+
+class Quotes(NamedTuple):
+    """The prices of one moment, and which of them are stale."""
+
+    prices: dict[str, float]
+    stale: set[str]
+
+
+def rate_quotes(shards: Iterable[Rates | Settlement], method: str) -> Quotes:
+    quotes = Quotes({}, set())
+    for columns in (columns for shard in shards for columns in shard.methods if columns.method == method):
+        quotes.prices.update(zip(columns.assets, columns.values, strict=True))
+        statuses = zip(columns.assets, columns.statuses, strict=True)
+        quotes.stale.update(asset for asset, status in statuses if status == RATE_STATUS_STALE)
+    return quotes
+
+
+def daily_quotes(day: MarketDay) -> Quotes:
+    prices = dict(zip(day.assets, day.prices, strict=True))
+    if not all(prices.values()):
+        prices = {asset: price for asset, price in prices.items() if price}
+    return Quotes(prices, set())
+
+
+@dataclass
+class LastCloses:
+    """Each asset's latest closing price, which is carried forward where a price is missing."""
+
+    daily: dict[str, float] = field(default_factory=dict)
+    # By method; only the settlements that are newer than the asset's last daily close.
+    settled: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def record_day(self, quotes: Quotes) -> None:
+        self.daily.update(quotes.prices)
+        for prices in self.settled.values():
+            for asset in prices.keys() & quotes.prices.keys():
+                del prices[asset]
+
+    def record_settlement(self, shards: Iterable[Settlement]) -> None:
+        for columns in (columns for shard in shards for columns in shard.methods):
+            prices = self.settled.setdefault(columns.method, {})
+            prices.update(zip(columns.assets, columns.values, strict=True))
+
+    def get(self, asset: str, method: str) -> float | None:
+        return self.settled.get(method, {}).get(asset) or self.daily.get(asset)

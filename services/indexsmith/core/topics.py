@@ -1,0 +1,103 @@
+"""The topics, which events go on each, and how a reader keeps each event once."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from indexsmith.core.machine import kind_of
+from indexsmith.v1.event_pb2 import Event
+
+
+class Topic(StrEnum):
+    """On Kafka, each name has a prefix: `indexsmith.` unless set otherwise."""
+
+    # Each of these is the one inbox of a service.
+    SUBMISSIONS = "submissions"
+    TRADES = "trades"
+    FACTS = "facts"
+    RECONSTITUTION = "reconstitution"
+    CALCULATION = "calculation"
+    # These are for subscribers.
+    RATES = "rates"
+    SETTLEMENTS = "settlements"
+    COMPOSITIONS = "compositions"
+    LEVELS = "levels"
+    NOTICES = "notices"
+
+
+class Partition(NamedTuple):
+    topic: Topic
+    number: int = 0
+
+
+# The ledger stores an event from the first of its topics. That is an inbox if there is one,
+# as replay reads the inboxes.
+_TOPICS = {
+    "run_started": (Topic.TRADES, Topic.NOTICES),
+    "index_defined": (Topic.RECONSTITUTION,),
+    "facts_recorded": (Topic.FACTS,),
+    "market_day": (Topic.RECONSTITUTION,),
+    "trades": (Topic.TRADES,),
+    "tick": (Topic.TRADES,),
+    "close": (Topic.TRADES, Topic.RECONSTITUTION),
+    "rates": (Topic.CALCULATION, Topic.RATES),
+    "settlement": (Topic.CALCULATION, Topic.RECONSTITUTION, Topic.SETTLEMENTS),
+    "rules_in_force": (Topic.CALCULATION, Topic.COMPOSITIONS),
+    "selection": (Topic.COMPOSITIONS,),
+    "composition": (Topic.CALCULATION, Topic.COMPOSITIONS),
+    "progress": (Topic.CALCULATION,),
+    "rebalance": (Topic.COMPOSITIONS,),
+    "level": (Topic.LEVELS,),
+    "notice": (Topic.NOTICES,),
+    "rejection": (Topic.NOTICES,),
+    "receipt": (Topic.NOTICES,),
+}
+# Submissions are requests. What comes of them is what is recorded.
+RECORDED_TOPICS = tuple(topic for topic in Topic if topic != Topic.SUBMISSIONS)
+SHARDED_TOPICS = (Topic.TRADES, Topic.RATES)
+
+
+def route(event: Event) -> list[Partition]:
+    kind = kind_of(event)
+    payload = getattr(event, kind)
+    partitions: list[Partition] = []
+    for topic in _TOPICS[kind]:
+        if topic == Topic.TRADES:
+            shards = payload.shards if kind == "trades" else range(payload.shard_count)
+            partitions += [Partition(topic, shard) for shard in shards]
+        else:
+            partitions.append(Partition(topic, payload.shard if topic == Topic.RATES else 0))
+    if kind == "market_day" and payload.HasField("close"):
+        partitions.append(Partition(Topic.CALCULATION))
+    return partitions
+
+
+class Delivery(NamedTuple):
+    """One copy of an event on one partition."""
+
+    partition: Partition
+    event: Event
+    # The sequence of the last event that the same stream sent to this partition.
+    previous: int = 0
+    # True for the copy from which the ledger stores the event.
+    primary: bool = False
+
+
+@dataclass
+class Gate:
+    """Admits each stream's events to one partition's reader once and in order.
+
+    A writer that restarts sends again all that came after its snapshot. So a repeat is dropped,
+    and so is an event that overtook one whose send failed: both will come again, in order.
+    """
+
+    last_sequences: dict[str, int] = field(default_factory=dict)
+
+    def admit(self, delivery: Delivery) -> bool:
+        event = delivery.event
+        if delivery.partition.topic == Topic.SUBMISSIONS:
+            return event.HasField("submission")
+        if not event.stream or delivery.previous != self.last_sequences.get(event.stream, 0):
+            return False
+        self.last_sequences[event.stream] = event.sequence
+        return True

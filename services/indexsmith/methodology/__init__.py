@@ -1,0 +1,1 @@
+"""Index definitions, calendars and the catalogue."""
