@@ -1,0 +1,1 @@
+"""Spot and settlement levels, and the divisor across every change."""

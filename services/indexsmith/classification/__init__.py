@@ -1,0 +1,1 @@
+"""Asset facts as of any date, and as known at any revision."""

@@ -1,0 +1,1 @@
+"""Turns submissions into events, and is the one source of time."""

@@ -1,0 +1,91 @@
+"""Turns market data into submissions, in the order in which a live platform would have met it."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from indexsmith.core.markets import METHODS
+from indexsmith.core.times import SECOND_NS, TICK_INTERVAL_NS, day_end_ns, next_tick_ns
+from indexsmith.core.trades import TradeColumns
+from indexsmith.methodology.definition import Catalogue, parents_first
+from indexsmith.v1.facts_pb2 import AssetFacts
+from indexsmith.v1.market_pb2 import MarketDay
+from indexsmith.v1.run_pb2 import IndexDefined, RunStarted
+from indexsmith.v1.submission_pb2 import ClockReading, Start, Submission
+
+DEFAULT_BATCH_SIZE = 5_000
+DEFAULT_GRACE_S = 10
+# Keeps a submission near half a megabyte.
+_MAX_TRADES = 10_000
+
+
+def start_submission(
+    run: str,
+    catalogue: Catalogue,
+    symbols: Sequence[str],
+    *,
+    start_date: date | None = None,
+    shard_count: int = 1,
+    batch_size: int = DEFAULT_BATCH_SIZE,
+    tick_interval_ns: int = TICK_INTERVAL_NS,
+    grace_ns: int = DEFAULT_GRACE_S * SECOND_NS,
+    wall_ns: int | None = None,
+) -> Submission:
+    """Starts a run of these indices and their parents. With `wall_ns`, the wall clock sets the time."""
+    settings = RunStarted(
+        run=run, shard_count=shard_count, tick_interval_ns=tick_interval_ns, grace_ns=grace_ns, methods=METHODS
+    )
+    since = start_date.isoformat() if start_date else ""
+    return Submission(
+        start=Start(settings=settings, batch_size=batch_size, wall_clock=wall_ns is not None),
+        definitions=[
+            IndexDefined(index=symbol, definition=catalogue[symbol].model_dump_json(), start_date=since)
+            for symbol in parents_first(catalogue, list(symbols))
+        ],
+        clock=None if wall_ns is None else ClockReading(time_ns=wall_ns, live=True),
+    )
+
+
+@dataclass
+class MarketData:
+    facts: Sequence[AssetFacts] = ()
+    # Days and trades are each in order of time.
+    days: Sequence[MarketDay] = ()
+    trades: TradeColumns | None = None
+    # Ticks go on to this time after the last trade.
+    until_ns: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    def submissions(self) -> Iterator[Submission]:
+        if self.facts or self.warnings:
+            yield Submission(facts=self.facts, warnings=self.warnings)
+        for _, submission in heapq.merge(self._daily(), self._intraday(), key=lambda timed: timed[0]):
+            yield submission
+        if self.until_ns:
+            yield Submission(clock=ClockReading(time_ns=self.until_ns))
+
+    @property
+    def row_count(self) -> int:
+        trade_count = len(self.trades.times_ns) if self.trades else 0
+        return len(self.facts) + sum(len(day.assets) for day in self.days) + trade_count
+
+    def _daily(self) -> Iterable[tuple[int, Submission]]:
+        for day in self.days:
+            yield (day_end_ns(date.fromisoformat(day.date)), Submission(day=day, history_ends=self.days[-1].date))
+
+    def _intraday(self) -> Iterable[tuple[int, Submission]]:
+        """The trades of each interval, with the tick that ends it."""
+        start = 0
+        while self.trades and start < len(self.trades.times_ns):
+            tick_ns = next_tick_ns(self.trades.times_ns[start], TICK_INTERVAL_NS)
+            interval_end = bisect_left(self.trades.times_ns, tick_ns, start)
+            end = min(interval_end, start + _MAX_TRADES)
+            clock = ClockReading(time_ns=tick_ns) if end == interval_end else None
+            yield tick_ns, Submission(trades=self.trades.slice(start, end).to_batch(), clock=clock)
+            start = end
+
+
+def rows_in(submission: Submission) -> int:
+    return len(submission.facts) + len(submission.day.assets) + len(submission.trades.times_ns)

@@ -1,0 +1,65 @@
+"""The columns of each kind of file."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str
+    # One column of each group must be present.
+    required: tuple[tuple[str, ...], ...]
+    optional: tuple[str, ...] = ()
+    # Columns that show a file to be of another kind.
+    foreign: tuple[str, ...] = ()
+    # Other names, which count where the column's own name is absent.
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def known(self) -> set[str]:
+        return {*(name for group in self.required for name in group), *self.optional}
+
+    def names(self, header: Sequence[str]) -> list[str]:
+        """The header in our spelling, whatever its case and spacing."""
+        spelled = {name.replace("_", ""): name for name in (*self.known, *self.aliases, *self.foreign)}
+        names = [spelled.get(re.sub(r"[\W_]+", "", cell.lower()), cell.strip()) for cell in header]
+        return [self.aliases[name] if self.aliases.get(name, name) not in names else name for name in names]
+
+    def missing(self, header: Sequence[str]) -> list[str]:
+        names = set(self.names(header))
+        return [" or ".join(group) for group in self.required if names.isdisjoint(group)]
+
+    def fits(self, header: Sequence[str]) -> bool:
+        return not self.missing(header) and set(self.names(header)).isdisjoint(self.foreign)
+
+
+TRADES = Layout(
+    "trades",
+    required=(("time",), ("base", "symbol"), ("quote", "symbol"), ("price",), ("quantity",)),
+    optional=("exchange", "trade_id"),
+    aliases={"timestamp": "time", "amount": "quantity", "size": "quantity", "id": "trade_id", "pair": "symbol"},
+)
+DAILY = Layout(
+    "daily",
+    required=(("date",), ("asset",), ("price",), ("market_cap", "supply"), ("volume_usd",)),
+    optional=("exchange",),
+)
+ASSETS = Layout(
+    "assets",
+    required=(("asset",),),
+    optional=(
+        "effective_from",
+        "symbol",
+        "name",
+        "flags",
+        "sector",
+        "industry_tags",
+        "ldacs",
+        "exchange_count",
+        "coinbase_custody",
+        "custodian_count",
+        "us_access",
+    ),
+    foreign=("date", "time", "price", "market_cap", "volume_usd"),
+)

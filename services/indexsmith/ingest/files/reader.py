@@ -1,0 +1,43 @@
+"""Reads a set of files whole, so that a fault in any of them stops all before anything is recorded."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from indexsmith.core.times import day_end_ns
+from indexsmith.ingest.admission import MAX_EARLY_NS
+from indexsmith.ingest.feed import MarketData
+from indexsmith.ingest.files.assets import read_facts
+from indexsmith.ingest.files.daily import read_days
+from indexsmith.ingest.files.layouts import ASSETS, DAILY, TRADES, Layout
+from indexsmith.ingest.files.table import Table
+from indexsmith.ingest.files.trades import read_trades
+from indexsmith.ingest.files.values import parse_date, parse_time_ns
+
+ANY_LAYOUT = (TRADES, DAILY, ASSETS)
+
+
+def read_market_data(
+    tables: Sequence[Table], exchange: str = "", assets: Mapping[str, str] | None = None
+) -> MarketData:
+    def of(layout: Layout) -> list[Table]:
+        return [table for table in tables if table.layout is layout]
+
+    warnings: list[str] = []
+    return MarketData(
+        facts=read_facts(of(ASSETS), warnings),
+        days=read_days(of(DAILY), warnings),
+        trades=read_trades(of(TRADES), exchange, assets),
+        warnings=warnings,
+    )
+
+
+def refuse_future_rows(tables: Sequence[Table], now_ns: int) -> None:
+    """Data moves a platform's clock, which never goes back: one mistyped year would shut out all that follows."""
+    for table in tables:
+        if table.layout is TRADES:
+            times = table.parse("time", parse_time_ns)
+            table.refuse("time", np.array(times.values)[times.codes] > now_ns + MAX_EARLY_NS, "is in the future")
+        elif table.layout is DAILY:
+            ends = table.parse("date", lambda text: day_end_ns(parse_date(text)))
+            table.refuse("date", np.array(ends.values)[ends.codes] > now_ns, "has not ended, so it has no close")

@@ -1,0 +1,94 @@
+"""Reads single cells. Each parser raises ValueError with a phrase that says what is wrong."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, time
+
+from indexsmith.core.times import EARLIEST_NS, FIRST_YEAR, LAST_YEAR, LATEST_NS, to_ns
+
+_EPOCH = re.compile(r"(\d{10}|\d{13}|\d{16}|\d{19})(?:\.(\d*))?", re.ASCII)
+_YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?!\d)", re.ASCII)
+_FRACTION = re.compile(r"(?<=:\d\d:\d\d)[.,](\d+)", re.ASCII)
+_OUT_OF_RANGE = f"is not between the years {FIRST_YEAR} and {LAST_YEAR}"
+
+_GROUPED = r"[1-9]\d{{0,2}}(?:[{}]\d{{3}})+"
+_SPACERS = " '\u2019\u00a0\u202f"
+# By decimal mark.
+_NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|{_GROUPED.format(other + _SPACERS)})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
+    )
+    for mark, other in ((".", ","), (",", "."))
+}
+_BOOLEANS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(
+    ("false", "no", "n", "f", "0", ""), False
+)
+
+
+def parse_time_ns(text: str) -> int:
+    """ISO 8601, which is UTC unless it names a zone, or an epoch time whose length gives its unit."""
+    if epoch := _EPOCH.fullmatch(text):
+        time_ns = int((epoch[1] + (epoch[2] or "")).ljust(19, "0")[:19])
+    else:
+        fraction = _FRACTION.search(text)
+        try:
+            moment = _parse_iso(_FRACTION.sub("", text))
+        except ValueError:
+            raise ValueError("is not a time such as 2025-01-31T21:00:00Z, or an epoch time") from None
+        if ":" not in text:
+            raise ValueError("has no time of day")
+        time_ns = to_ns(moment) + (int(fraction[1].ljust(9, "0")[:9]) if fraction else 0)
+    if not EARLIEST_NS <= time_ns < LATEST_NS:
+        raise ValueError(_OUT_OF_RANGE)
+    return time_ns
+
+
+def parse_date(text: str) -> date:
+    """The year must come first, as 03/04/2024 means one day in London and another in New York."""
+    try:
+        moment = _parse_iso(text)
+    except ValueError:
+        raise ValueError("is not a date such as 2025-01-31") from None
+    if moment.time() != time() or moment.utcoffset():
+        raise ValueError("has a time of day; give the UTC date alone")
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise ValueError(_OUT_OF_RANGE)
+    return moment.date()
+
+
+def _parse_iso(text: str) -> datetime:
+    text = _YEAR_FIRST.sub(lambda match: f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}", text)
+    return datetime.fromisoformat(re.sub(r"\s*(UTC|GMT|z)$", "Z", text))
+
+
+def parse_boolean(text: str) -> bool:
+    if text.lower() not in _BOOLEANS:
+        raise ValueError("is not true or false")
+    return _BOOLEANS[text.lower()]
+
+
+def parse_count(text: str) -> int:
+    if not re.fullmatch(r"\d{0,6}([.,]0+)?", text, re.ASCII):
+        raise ValueError("is not a whole number")
+    return int(re.split("[.,]", text)[0] or 0)
+
+
+def parse_list(text: str) -> list[str]:
+    return [entry.strip() for entry in text.split(";") if entry.strip()]
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark shown by the first number that can be read only one way."""
+    for cell in cells:
+        readable = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
+        if len(readable) == 1:
+            return readable[0]
+    return None
+
+
+def parse_number(text: str, mark: str | None) -> float:
+    if not _NUMBERS[mark or "."].fullmatch(text):
+        raise ValueError("is not a number" + (" with a decimal comma, as the others are" if mark == "," else ""))
+    if mark is None and re.search("[.,]", text):
+        raise ValueError("could be a thousand times as large or small; save numbers with a decimal point only")
+    return float(re.sub(rf"[^\d{mark or '.'}eE+-]", "", text).replace(",", "."))

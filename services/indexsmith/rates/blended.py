@@ -1,0 +1,101 @@
+"""`blended`: each market's last price, weighted by its day's quantity and the age of its last trade."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from indexsmith.core.times import HOUR_NS, MINUTE_NS
+from indexsmith.rates.markets import (
+    AssetRates,
+    Booleans,
+    Floats,
+    Integers,
+    MarketTable,
+    Trades,
+    no_floats,
+    no_integers,
+    widened,
+)
+from indexsmith.rates.outliers import Prints, find_outliers
+
+# The running hour and the 23 whole UTC hours before it.
+HOURS = 24
+PENALTY_STEP_NS = 5 * MINUTE_NS
+PENALTIES = np.array([1, 0.8, 0.6, 0.4, 0.2, 0.001])
+# A rate is stale when all of its markets have the lowest weight for age.
+STALE_AGE_NS = PENALTY_STEP_NS * (len(PENALTIES) - 1)
+
+
+class Blend(NamedTuple):
+    rates: AssetRates
+    # By market number.
+    contributing: Booleans
+
+
+@dataclass
+class Blended:
+    # A ring of hours: [hour, market].
+    quantities: Floats = field(default_factory=lambda: np.zeros((HOURS, 0)))
+    last_hour: int = 0
+    last_prices: Floats = field(default_factory=no_floats)
+    last_times_ns: Integers = field(default_factory=no_integers)
+    # The previous rate of each asset.
+    held: Floats = field(default_factory=no_floats)
+
+    def grow(self, table: MarketTable) -> None:
+        self.quantities = widened(self.quantities, len(table.keys), axis=1)
+        self.last_prices = widened(self.last_prices, len(table.keys))
+        self.last_times_ns = np.pad(self.last_times_ns, (0, len(table.keys) - len(self.last_times_ns)))
+        self.held = widened(self.held, len(table.assets), fill=np.nan)
+
+    def tick(self, time_ns: int, trades: Trades, table: MarketTable) -> Blend:
+        """`trades` are those that this tick is the first to see."""
+        self._record(time_ns // HOUR_NS, trades)
+        ages_ns = time_ns - self.last_times_ns
+        penalties = PENALTIES[np.minimum(ages_ns // PENALTY_STEP_NS, len(PENALTIES) - 1)]
+        # Unlike `sum`, a running sum has one order for any number of markets.
+        weights = self.quantities.cumsum(axis=0)[-1] * penalties
+        prices = np.where(table.in_usdc, self.last_prices * self._usdc(weights, ages_ns, table), self.last_prices)
+
+        values, used = self._blend((weights > 0) & ~np.isnan(prices), prices, weights, ages_ns, table)
+        self.held = np.where(np.isnan(values), self.held, values)
+        fresh = np.zeros(len(values), np.bool_)
+        fresh[table.asset_numbers[used[ages_ns[used] < STALE_AGE_NS]]] = True
+        contributing = np.zeros(len(weights), np.bool_)
+        contributing[used] = True
+        return Blend(AssetRates(self.held.copy(), ~fresh), contributing)
+
+    def _record(self, hour: int, trades: Trades) -> None:
+        self.quantities[np.arange(max(self.last_hour, hour - HOURS) + 1, hour + 1) % HOURS] = 0
+        self.last_hour = hour
+        trades = trades.where(trades.times_ns // HOUR_NS > hour - HOURS)
+        np.add.at(self.quantities, (trades.times_ns // HOUR_NS % HOURS, trades.markets), trades.quantities)
+
+        # The latest stamp gives the last price; of equal stamps, the one that arrived last.
+        np.maximum.at(self.last_times_ns, trades.markets, trades.times_ns)
+        latest = np.flatnonzero(trades.times_ns == self.last_times_ns[trades.markets])[::-1]
+        markets, positions = np.unique(trades.markets[latest], return_index=True)
+        self.last_prices[markets] = trades.prices[latest[positions]]
+
+    def _usdc(self, weights: Floats, ages_ns: Integers, table: MarketTable) -> float:
+        """This tick's rate of USDC, or NaN. A held rate does not count, and neither does par."""
+        usable = table.prices_usdc & (weights > 0)
+        if not (table.in_usdc.any() and usable.any()):
+            return np.nan
+        values, _ = self._blend(usable, self.last_prices, weights, ages_ns, table)
+        # Should the symbol have passed to another asset, the one that traded last is USDC.
+        markets = table.order[usable[table.order]]
+        return float(values[table.asset_numbers[markets[ages_ns[markets].argmin()]]])
+
+    def _blend(
+        self, usable: Booleans, prices: Floats, weights: Floats, ages_ns: Integers, table: MarketTable
+    ) -> tuple[Floats, Integers]:
+        """The rate of each asset, or NaN, and the markets that made the rates."""
+        used = table.order[usable[table.order]]
+        prints = Prints(table.asset_numbers[used], table.exchange_numbers[used], prices[used], ages_ns[used])
+        used = used[~find_outliers(prints, self.held)]
+        assets, count = table.asset_numbers[used], len(table.assets)
+        totals = np.bincount(assets, weights[used], count)
+        values = np.bincount(assets, prices[used] * (weights[used] / totals[assets]), count)
+        return np.where(totals > 0, values, np.nan), used

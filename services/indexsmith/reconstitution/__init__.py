@@ -1,0 +1,1 @@
+"""Chooses and weights each index's members on its calendar."""

@@ -1,0 +1,44 @@
+"""Chooses the members from the eligible assets."""
+
+from collections.abc import Sequence, Set
+
+from indexsmith.methodology.definition import Version
+from indexsmith.methodology.rules import Buffer
+from indexsmith.reconstitution.eligibility import apply_screen, apply_universe, size_rank
+from indexsmith.reconstitution.review import Review
+
+
+def select_with_buffer(ranked: Sequence[str], incumbents: Set[str], buffer: Buffer) -> dict[str, str]:
+    """Seat the top `upper`, then incumbents down to `lower`, then newcomers, then any incumbent left.
+
+    Returns each member with the reason for its seat.
+    """
+    steps = {
+        f"in the top {buffer.upper}": ranked[: buffer.upper],
+        f"an incumbent in the top {buffer.lower}": [each for each in ranked[: buffer.lower] if each in incumbents],
+        "the largest newcomer for an open seat": [each for each in ranked if each not in incumbents],
+        "an incumbent for a seat that no newcomer could fill": ranked,
+    }
+    seats: dict[str, str] = {}
+    for reason, assets in steps.items():
+        for asset in assets:
+            if len(seats) < buffer.count:
+                seats.setdefault(asset, reason)
+    return seats
+
+
+def select(review: Review, version: Version) -> list[str]:
+    """The members, largest first. `review` is left holding the reasons."""
+    apply_universe(review, version.universe)
+    for screen in version.screens:
+        apply_screen(review, screen)
+    ranks = review.ranks(review.market_caps)
+    if version.selection:
+        seats = select_with_buffer(list(ranks), review.incumbents, version.selection)
+    else:
+        seats = dict.fromkeys(ranks, "every eligible asset is a member")
+    unseated = f"all {len(seats)} seats were taken first"
+    review.test(
+        "selection", lambda asset: (asset in seats, f"{size_rank(review, ranks, asset)}; {seats.get(asset, unseated)}")
+    )
+    return [asset for asset in ranks if asset in seats]
