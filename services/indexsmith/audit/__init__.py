@@ -1,0 +1,1 @@
+"""Checks a record against the rules."""

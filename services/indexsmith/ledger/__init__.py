@@ -1,0 +1,1 @@
+"""Records every event in ClickHouse, and reads it back."""

@@ -1,0 +1,191 @@
+"""Events as rows of typed tables, and back again with nothing lost."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from indexsmith.core.decimals import exact_text
+from indexsmith.core.labels import RATE_STATUSES, change_of, flag_names, outcome_of
+from indexsmith.core.machine import kind_of
+from indexsmith.v1.event_pb2 import Event
+from indexsmith.v1.market_pb2 import Market, MarketDay, TradeBatch
+from indexsmith.v1.rates_pb2 import Rates, Settlement
+
+_TEXT, _FLOAT, _DATE, _TIME = pa.string(), pa.float64(), pa.date32(), pa.timestamp("ns", "UTC")
+_COLUMNS = {
+    "trades": {"time": _TIME}
+    | dict.fromkeys(("exchange", "base", "quote", "asset"), _TEXT)
+    | {"price": _FLOAT, "quantity": _FLOAT, "trade_id": _TEXT},
+    "market_days": {"date": _DATE, "asset": _TEXT}
+    | dict.fromkeys(("price", "market_cap", "supply", "volume_usd"), _FLOAT),
+    "venue_volumes": {"date": _DATE, "asset": _TEXT, "exchange": _TEXT, "volume_usd": _FLOAT},
+    "rates": {"time": _TIME, "method": _TEXT, "asset": _TEXT, "rate": _FLOAT, "status": _TEXT, "revision": pa.uint32()},
+    "levels": {"series": _TEXT, "time": _TIME, "index_symbol": _TEXT, "level": _FLOAT, "published": _TEXT}
+    | {"divisor": _FLOAT, "flags": pa.list_(_TEXT), "revision": pa.uint32(), "composition_id": _TEXT},
+    "decisions": {"index_symbol": _TEXT, "effective_date": _DATE}
+    | dict.fromkeys(("asset", "outcome", "rule", "detail"), _TEXT),
+    "constituents": {"index_symbol": _TEXT, "effective_date": _DATE, "asset": _TEXT}
+    | dict.fromkeys(("weight", "price", "supply", "adjustment_factor"), _FLOAT),
+    "constituent_changes": {"index_symbol": _TEXT, "time": _TIME, "asset": _TEXT, "change": _TEXT}
+    | dict.fromkeys(("units_before", "units_after", "price", "divisor_before", "divisor_after"), _FLOAT),
+    # Last, as it is written last: an event in this table has all of its other rows.
+    "events": {"kind": _TEXT, "run": _TEXT, "occurred_at": _TIME, "recorded_at": _TIME}
+    | {"cause": _TEXT, "supersedes": _TEXT, "body": pa.binary()},
+}
+_KEY = {"stream": _TEXT, "sequence": pa.uint64(), "position": pa.uint32(), "digest": pa.uint64()}
+SCHEMAS = {table: pa.schema(columns | _KEY) for table, columns in _COLUMNS.items()}
+# What these hold is left out of the body in `events`.
+BULK_TABLES = ("trades", "market_days", "venue_volumes", "rates")
+
+_STATUS_NUMBERS = {name: number for number, name in RATE_STATUSES.items()}
+_TRADE_COLUMNS = ("markets", "market_indexes", "times_ns", "prices", "quantities", "trade_ids")
+_DAY_COLUMNS = ("assets", "prices", "market_caps", "supplies", "volumes_usd", "venues")
+_RATE_COLUMNS = ("assets", "values", "texts", "statuses")
+
+Columns = Mapping[str, list[Any]]
+
+
+def digest_of(event: Event) -> int:
+    return int.from_bytes(hashlib.sha256(event.SerializeToString()).digest()[:8])
+
+
+class RowBuffer:
+    """Gathers the rows of many events, for one insert into each table."""
+
+    def __init__(self) -> None:
+        self._columns: dict[str, list[list[Any]]] = {name: [[] for _ in schema] for name, schema in SCHEMAS.items()}
+        self.row_count = 0
+
+    def add(self, event: Event) -> None:
+        digest = digest_of(event)
+        for table, columns in _rows_of(event):
+            count = len(columns[0])
+            key = ([event.stream] * count, [event.sequence] * count, range(count), [digest] * count)
+            for gathered, values in zip(self._columns[table], (*columns, *key), strict=True):
+                gathered.extend(values)
+            self.row_count += count
+
+    def tables(self) -> dict[str, pa.Table]:
+        return {name: pa.table(self._columns[name], schema=schema) for name, schema in SCHEMAS.items()}
+
+
+def _rows_of(event: Event) -> Iterator[tuple[str, list[Any]]]:
+    """Each table's columns, in the order of its schema."""
+    kind = kind_of(event)
+    body = Event()
+    body.CopyFrom(event)
+    match kind:
+        case "trades":
+            yield "trades", _trade_columns(event.trades)
+            _clear(body.trades, _TRADE_COLUMNS)
+        case "market_day":
+            day, venues, when = (event.market_day, event.market_day.venues, date.fromisoformat(event.market_day.date))
+            yield ("market_days", [[when] * len(day.assets), *(getattr(day, name) for name in _DAY_COLUMNS[:-1])])
+            yield ("venue_volumes", [[when] * len(venues.assets), venues.assets, venues.exchanges, venues.volumes_usd])
+            _clear(body.market_day, _DAY_COLUMNS)
+        case "rates" | "settlement":
+            yield "rates", _rate_columns(event.occurred_at_ns, getattr(event, kind))
+            for columns in getattr(body, kind).methods:
+                _clear(columns, _RATE_COLUMNS)
+        case _:
+            table, rows = _listed_rows(event)
+            if rows:
+                yield table, list(zip(*rows, strict=True))
+    envelope = (kind, event.run, event.occurred_at_ns, event.recorded_at_ns, event.cause, event.supersedes)
+    yield "events", [[value] for value in (*envelope, body.SerializeToString())]
+
+
+def _clear(message: Any, names: tuple[str, ...]) -> None:
+    for name in names:
+        message.ClearField(name)
+
+
+def _trade_columns(batch: TradeBatch) -> list[Any]:
+    markets = [(market.exchange, market.base, market.quote, market.asset) for market in batch.markets]
+    names = zip(*(markets[index] for index in batch.market_indexes), strict=True)
+    return [batch.times_ns, *names, batch.prices, batch.quantities, batch.trade_ids]
+
+
+def _rate_columns(time_ns: int, shard: Rates | Settlement) -> list[Any]:
+    parts = [
+        (
+            [time_ns] * len(each.assets),
+            [each.method] * len(each.assets),
+            each.assets,
+            each.values,
+            [RATE_STATUSES[status] for status in each.statuses],
+            [each.revision] * len(each.assets),
+        )
+        for each in shard.methods
+    ]
+    return [[value for part in parts for value in part[column]] for column in range(len(_COLUMNS["rates"]))]
+
+
+def _listed_rows(event: Event) -> tuple[str, list[tuple[Any, ...]]]:
+    """Rows that are there for queries. The event's body holds the same."""
+    match kind_of(event):
+        case "level":
+            level = event.level
+            figures = (level.value, level.text, level.divisor, flag_names(level), level.revision)
+            return "levels", [(level.series, level.time_ns, level.index, *figures, level.composition_id)]
+        case "selection":
+            subject = (event.selection.index, date.fromisoformat(event.selection.dates.effective))
+            return "decisions", [
+                (*subject, each.asset, outcome_of(each), each.checks[-1].rule, each.checks[-1].detail)
+                for each in event.selection.decisions
+            ]
+        case "composition":
+            subject = (event.composition.index, date.fromisoformat(event.composition.dates.effective))
+            return "constituents", [
+                (*subject, each.asset, each.weight, each.price, each.supply, each.adjustment_factor)
+                for each in event.composition.constituents
+            ]
+        case "rebalance":
+            moment = (event.rebalance.index, event.occurred_at_ns)
+            divisors = (event.rebalance.divisor_before, event.rebalance.divisor_after)
+            return "constituent_changes", [
+                (*moment, each.asset, change_of(each), each.units_before, each.units_after, each.price, *divisors)
+                for each in event.rebalance.changes
+            ]
+    return "", []
+
+
+def restore_rows(event: Event, table: str, rows: Columns) -> None:
+    """Puts the rows of a bulk table back into the body that they were taken from."""
+    day = event.market_day
+    match table, kind_of(event):
+        case "trades", "trades":
+            names = list(zip(rows["exchange"], rows["base"], rows["quote"], rows["asset"], strict=True))
+            indexes = {name: index for index, name in enumerate(dict.fromkeys(names))}
+            batch = TradeBatch(
+                markets=[Market(exchange=each[0], base=each[1], quote=each[2], asset=each[3]) for each in indexes],
+                market_indexes=[indexes[name] for name in names],
+                times_ns=rows["time"],
+                prices=rows["price"],
+                quantities=rows["quantity"],
+                trade_ids=rows["trade_id"],
+            )
+            event.trades.MergeFrom(batch)
+        case "market_days", "market_day":
+            figures = MarketDay(
+                assets=rows["asset"],
+                prices=rows["price"],
+                market_caps=rows["market_cap"],
+                supplies=rows["supply"],
+                volumes_usd=rows["volume_usd"],
+            )
+            day.MergeFrom(figures)
+        case "venue_volumes", "market_day":
+            day.venues.assets.extend(rows["asset"])
+            day.venues.exchanges.extend(rows["exchange"])
+            day.venues.volumes_usd.extend(rows["volume_usd"])
+        case "rates", ("rates" | "settlement") as kind:
+            for columns in getattr(event, kind).methods:
+                own = [row for row, method in enumerate(rows["method"]) if method == columns.method]
+                columns.assets.extend([rows["asset"][row] for row in own])
+                columns.values.extend([rows["rate"][row] for row in own])
+                columns.texts.extend([exact_text(rows["rate"][row]) for row in own])
+                columns.statuses.extend([_STATUS_NUMBERS.get(rows["status"][row], 0) for row in own])

@@ -1,0 +1,117 @@
+"""A connection to ClickHouse, embedded or a server, with its schema up to date."""
+
+import fcntl
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import clickhouse_connect
+import pyarrow as pa
+from clickhouse_connect.driver.client import Client
+from clickhouse_connect.driver.exceptions import ClickHouseError
+
+from indexsmith.core.errors import InputError
+
+DATABASE = "indexsmith"
+_MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
+FORMAT_VERSION = len(_MIGRATIONS)
+# Marks a folder as a store, and is locked while a process has it open.
+_MARKER = "indexsmith.lock"
+
+
+class Store:
+    def __init__(self, client: Client, name: str) -> None:
+        self._client = client
+        # Safe to print: a URL's credentials are left out.
+        self.name = name
+
+    def execute(self, statement: str) -> None:
+        self._client.command(statement)
+
+    def rows(self, query: str, **parameters: Any) -> list[tuple[Any, ...]]:
+        return [tuple(row) for row in self._client.query(query, parameters).result_rows]
+
+    def arrow(self, query: str, **parameters: Any) -> pa.Table:
+        return self._client.query_arrow(query, parameters, use_strings=True)
+
+    def append(self, table: str, rows: pa.Table) -> None:
+        if rows.num_rows:
+            self._client.insert_arrow(f"{table}_log", rows)
+
+    def format_version(self) -> int:
+        if not self._client.command("EXISTS TABLE migrations"):
+            return 0
+        return int(self.rows("SELECT max(version) FROM migrations")[0][0])
+
+    def migrate(self) -> None:
+        """Every statement is safe to repeat, so an interrupted migration completes the next time."""
+        version = self.format_version()
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.name}: has store format {version}, and this indexsmith reads up to {FORMAT_VERSION}; upgrade it"
+            )
+        self.execute("CREATE TABLE IF NOT EXISTS migrations (version UInt32) ENGINE = MergeTree ORDER BY version")
+        for number, path in enumerate(_MIGRATIONS[version:], start=version + 1):
+            for statement in re.sub(r"--.*", "", path.read_text(encoding="utf-8")).split(";"):
+                if statement.strip():
+                    self.execute(statement)
+            self.execute(f"INSERT INTO migrations SELECT {number}")
+
+
+@contextmanager
+def open_store(location: str, create: bool = True) -> Iterator[Store]:
+    """`location` is a folder or an http(s) URL. A process can have one folder open at a time."""
+    url = urlsplit(location) if "://" in location else None
+    name = f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}" if url else location
+    if url and url.scheme not in ("http", "https"):
+        raise InputError(f"{name}: a store is a folder, or a URL that starts with http:// or https://")
+    with ExitStack() as stack:
+        try:
+            if url:
+                database = url.path.strip("/") or DATABASE
+                client = clickhouse_connect.get_client(dsn=url._replace(path="").geturl(), interface=url.scheme)
+            else:
+                stack.enter_context(_claim_folder(Path(location), create))
+                database, client = DATABASE, clickhouse_connect.get_client(interface="chdb", path=location)
+            stack.callback(client.close)
+            yield _prepared(client, database, name, create)
+        except ClickHouseError as error:
+            raise InputError(f"{name}: ClickHouse failed: {str(error).splitlines()[0][:300]}") from error
+
+
+def _prepared(client: Client, database: str, name: str, create: bool) -> Store:
+    if not re.fullmatch(r"\w+", database):
+        raise InputError(f"{name}: the database name may hold only letters, digits and _")
+    if not client.command(f"EXISTS DATABASE {database}"):
+        if not create:
+            raise InputError(f"{name}: holds no indexsmith store")
+        client.command(f"CREATE DATABASE IF NOT EXISTS {database}")
+    client.database = database
+    store = Store(client, name)
+    if store.format_version() != FORMAT_VERSION:
+        store.migrate()
+    return store
+
+
+@contextmanager
+def _claim_folder(folder: Path, create: bool) -> Iterator[None]:
+    marker = folder / _MARKER
+    try:
+        if not marker.exists():
+            if not create:
+                raise InputError(f"{folder}: holds no indexsmith store")
+            folder.mkdir(parents=True, exist_ok=True)
+            if any(folder.iterdir()):
+                raise InputError(f"{folder}: holds other files; a new store needs an empty folder")
+        lock = marker.open("a")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used as a store ({error.strerror})") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: is in use by another process; stop that one first") from None
+        yield
