@@ -34,8 +34,8 @@ lock: .venv/installed-dev ## Pin every dependency in constraints.txt
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt
 
-up: .venv/installed-dev ## Start Kafka and the six services (needs Java 17 and Maven)
-	@$(BIN)/python -m tools.local_platform up
+up: .venv/installed-dev ## Start Kafka and the six services (needs Java 17 and Maven); pass ingest options in ARGS
+	@$(BIN)/python -m tools.local_platform up $(ARGS)
 
 down: .venv/installed-dev ## Stop them, and keep their data in .local/
 	@$(BIN)/python -m tools.local_platform down

@@ -1,0 +1,3 @@
+from indexsmith.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Indices over daily history."""

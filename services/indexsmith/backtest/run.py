@@ -1,0 +1,37 @@
+"""Runs recorded or simulated market data through the machines, in one process."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+
+from indexsmith.backtest.results import Results
+from indexsmith.ingest.feed import MarketData, start_submission
+from indexsmith.ledger.recorder import Recorder
+from indexsmith.ledger.store import Store
+from indexsmith.methodology.definition import Catalogue
+from indexsmith.runtime.in_process import run_in_process
+from indexsmith.v1.submission_pb2 import Submission
+
+
+def run_history(
+    data: MarketData,
+    catalogue: Catalogue,
+    symbols: Sequence[str],
+    start_date: date | None = None,
+    store: Store | None = None,
+    track: Callable[[Iterator[Submission]], Iterable[Submission]] = iter,
+) -> Results:
+    """`track` wraps the submissions, for a progress display."""
+    start = start_submission("", catalogue, symbols, start_date=start_date)
+    # The run is named after its input, so that a store can tell the same run from another.
+    digest = hashlib.sha256(start.SerializeToString())
+    if store:
+        for submission in data.submissions():
+            digest.update(submission.SerializeToString())
+    start.start.settings.run = digest.hexdigest()[:16]
+
+    def submissions() -> Iterator[Submission]:
+        yield start
+        yield from track(data.submissions())
+
+    return Results.gather(run_in_process(submissions(), Recorder(store) if store else None), symbols)

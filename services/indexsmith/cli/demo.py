@@ -1,0 +1,88 @@
+"""`demo`."""
+
+import tempfile
+from bisect import bisect_left
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from indexsmith.cli.options import STORE_HELP
+from indexsmith.cli.output import print_table, tracked
+from indexsmith.cli.replay import replay_and_report
+
+if TYPE_CHECKING:
+    from indexsmith.backtest.results import IndexResults
+
+_INDEX = "CD20"
+
+
+def demo(store: Annotated[str | None, typer.Option(metavar="S", help=f"Keep the record. {STORE_HELP}")] = None) -> None:
+    """Run a simulated market through every service, then replay it."""
+    from indexsmith.backtest.run import run_history
+    from indexsmith.ingest.feed import rows_in
+    from indexsmith.ingest.simulation import EXCHANGES, simulate
+    from indexsmith.ledger.store import open_store
+    from indexsmith.methodology.catalogue import load_catalogue
+
+    market, catalogue = simulate(), load_catalogue()
+    with tempfile.TemporaryDirectory(prefix="indexsmith-demo-") as scratch, open_store(store or scratch) as ledger:
+        results = run_history(
+            market,
+            catalogue,
+            [_INDEX],
+            None,
+            ledger,
+            lambda each: tracked(each, "Simulating", market.row_count, rows_in),
+        )
+        trade_count = len(market.trades.times_ns) if market.trades else 0
+        print(
+            f"{catalogue[_INDEX].name} ({_INDEX}) on a simulated market. Every asset, exchange and price is invented."
+        )
+        print(
+            f"{len(market.facts)} assets, {len(market.days)} days of history, "
+            f"then {trade_count:,} trades on {len(EXCHANGES)} exchanges.\n"
+        )
+        _print_levels(results.indices[_INDEX])
+        _print_reconstitution(results.indices[_INDEX])
+        replay_and_report(ledger)
+    if store:
+        print(f"The record is in {ledger.name}, for `indexsmith replay --store`.")
+
+
+def _print_levels(index: "IndexResults") -> None:
+    from zoneinfo import ZoneInfo
+
+    from indexsmith.core.times import to_datetime
+
+    close, spots = index.settlements[-1], index.spots
+    at_close = bisect_left(spots, close.time_ns, key=lambda level: level.time_ns)
+    moments = {
+        "first close": index.settlements[0],
+        "previous close": index.settlements[-2],
+        "first tick": spots[0],
+        "last tick of the old members": spots[at_close],
+        "settlement, from the hour's trades": close,
+        "first tick of the new members": spots[at_close + 1],
+        "last tick": spots[-1],
+    }
+    zone = ZoneInfo("America/New_York")
+    rows = [
+        (f"{to_datetime(level.time_ns).astimezone(zone):%Y-%m-%d %H:%M:%S}", level.series, level.text.rjust(8), moment)
+        for moment, level in moments.items()
+    ]
+    print_table(("New York time", "series", "level".rjust(8), ""), rows)
+
+
+def _print_reconstitution(index: "IndexResults") -> None:
+    from indexsmith.core.labels import change_of
+
+    rebalance = index.rebalances[-1]
+    *_, (selection, composition) = index.in_effect()
+    reasons = {decision.asset: decision.checks[-1].detail for decision in selection.decisions}
+    print(f"\nReconstitution of {rebalance.date} at 16:00 New York")
+    for change, asset in sorted((change_of(each), each.asset) for each in rebalance.changes):
+        if change != "stayed":
+            print(f"  {change:<8} {asset:<12} {reasons[asset]}")
+    largest = sorted(composition.constituents, key=lambda each: -each.weight)[:4]
+    print(f"  largest  {', '.join(f'{each.asset} {each.weight:.1%}' for each in largest)}")
+    print(f"  divisor  {rebalance.divisor_before:,.0f} to {rebalance.divisor_after:,.0f}, so the level does not move\n")

@@ -1,0 +1,52 @@
+"""The `indexsmith` command."""
+
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from indexsmith.cli import backtest, catalogue, demo, platform, rates, replay
+from indexsmith.core.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+_EXAMPLES: dict[tuple[str, Callable[..., None]], str] = {
+    ("demo", demo.demo): "demo --store demo-store",
+    ("backtest", backtest.backtest): "backtest --daily daily.csv --assets assets.csv --index CD20 --out results",
+    ("rates", rates.rates): "rates trades.csv --exchange coinbase --method vwap-60m --at 2023-09-05T17:00:00Z",
+    ("schedule", catalogue.schedule): "schedule CD20 --year 2025",
+    ("indices", catalogue.indices): "indices --format csv",
+    ("import", platform.import_files): "import assets.csv daily.parquet trades.csv",
+    ("serve", platform.serve): "serve ledger --store /var/lib/indexsmith",
+    ("replay", replay.replay): "replay --store demo-store",
+}
+for (_name, _command), _example in _EXAMPLES.items():
+    # \b keeps the example on one line.
+    app.command(_name, epilog=f"\b\nExample:\n  indexsmith {_example}")(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from indexsmith.core.version import VERSION
+
+        print(VERSION)
+        raise typer.Exit
+
+
+@app.callback(epilog="\b\nExample:\n  indexsmith demo")
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Calculate digital-asset indices, record every input and value, and replay them exactly.
+
+    Exit status: 0 done, 1 a check found a difference, 2 bad input or usage.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="indexsmith")
+    except InputError as error:
+        print("indexsmith: " + " ".join(str(error).splitlines()), file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,149 @@
+"""`serve` and `import`: the commands that work with Kafka."""
+
+import time
+import uuid
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from indexsmith.cli.options import (
+    STORE_HELP,
+    Definitions,
+    Exchange,
+    Format,
+    FormatOption,
+    Kafka,
+    StartDate,
+    chosen_symbols,
+    optional_date,
+    parsed,
+)
+from indexsmith.cli.output import print_table, progress, tracked, warn
+from indexsmith.core.errors import InputError
+from indexsmith.core.times import SECOND_NS, format_time
+from indexsmith.ingest.files.values import parse_time_ns
+
+if TYPE_CHECKING:
+    from indexsmith.ingest.feed import MarketData
+    from indexsmith.v1.submission_pb2 import Submission
+
+
+class Service(StrEnum):
+    INGEST = "ingest"
+    RATES = "rates"
+    CLASSIFICATION = "classification"
+    RECONSTITUTION = "reconstitution"
+    CALCULATION = "calculation"
+    LEDGER = "ledger"
+
+
+def serve(
+    service: Annotated[Service, typer.Argument(metavar="SERVICE", help=f"One of: {', '.join(Service)}.")],
+    kafka: Kafka = None,
+    store: Annotated[str | None, typer.Option(metavar="S", help=f"Ledger: where to record. {STORE_HELP}")] = None,
+    index: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SYMBOL", help="Ingest: an index to run. May be repeated. [default: all]"),
+    ] = None,
+    start: StartDate = None,
+    definitions: Definitions = None,
+    wall_clock: Annotated[
+        bool, typer.Option("--wall-clock", help="Ingest: tick by the wall clock, not by the times of imported trades.")
+    ] = False,
+) -> None:
+    """Run one service against Kafka, until it is stopped.
+
+    Other settings come from INDEXSMITH_* environment variables; docs/operating.md lists them.
+    """
+    from indexsmith.ingest.feed import start_submission
+    from indexsmith.methodology.catalogue import load_catalogue
+    from indexsmith.runtime.kafka import services
+    from indexsmith.runtime.settings import load_settings
+
+    if service != Service.INGEST and (index or start or definitions or wall_clock):
+        raise InputError(
+            "--index, --from, --definitions and --wall-clock are for ingest, which tells the other services"
+        )
+    settings, catalogue = load_settings(kafka=kafka, store=store), load_catalogue(definitions)
+    symbols, start_date = chosen_symbols(index or ["all"], list(catalogue)), optional_date("--from", start)
+
+    def first_submission(shard_count: int) -> "Submission":
+        return start_submission(
+            uuid.uuid4().hex[:16],
+            catalogue,
+            symbols,
+            start_date=start_date,
+            shard_count=shard_count,
+            batch_size=settings.batch_size,
+            tick_interval_ns=settings.tick_s * SECOND_NS,
+            grace_ns=settings.grace_s * SECOND_NS,
+            wall_ns=time.time_ns() if wall_clock else None,
+        )
+
+    services.serve(service.value, settings, first_submission)
+
+
+def import_files(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Trade, daily and assets files, in any order.")
+    ] = None,
+    exchange: Exchange = "",
+    symbol: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SYMBOL=ASSET", help="The asset that a traded symbol means. May be repeated."),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Tick on to this time after the last trade.")
+    ] = None,
+    simulated: Annotated[
+        bool, typer.Option("--simulated", help="Feed the demo's simulated market, not files.")
+    ] = False,
+    wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for ingest's receipt.")] = 300,
+    kafka: Kafka = None,
+    style: FormatOption = Format.TABLE,
+) -> None:
+    """Feed files to a running platform, and show what became of their rows.
+
+    Time only moves forward: import older data first, and files of the same period in one command.
+    """
+    from indexsmith.ingest.feed import rows_in
+    from indexsmith.ingest.simulation import simulate
+    from indexsmith.runtime.kafka.submitter import import_submissions
+    from indexsmith.runtime.settings import load_settings
+    from indexsmith.runtime.telemetry import tracing
+
+    if simulated == bool(files):
+        raise InputError("give either files to import or --simulated")
+    settings = load_settings(kafka=kafka)
+    data = _read(files, exchange, symbol or []) if files else simulate()
+    if until:
+        data.until_ns = parsed("--until", until, parse_time_ns)
+    if data.until_ns > time.time_ns():
+        raise InputError(f"cannot tick on to {format_time(data.until_ns)}, which is in the future")
+    with tracing("import"):
+        receipt = import_submissions(settings, tracked(data.submissions(), "Importing", data.row_count, rows_in), wait)
+    warn(data.warnings)
+    outcomes = [
+        (each.count, f"rejected: {each.outcome}" if each.rejected else each.outcome) for each in receipt.tallies
+    ]
+    print_table(("rows", "outcome"), outcomes, style)
+    if rejected := [each for each in receipt.tallies if each.rejected]:
+        raise InputError(f"ingest rejected {rejected[0].count:,} {rejected[0].outcome}")
+
+
+def _read(files: list[Path], exchange: str, pairs: list[str]) -> "MarketData":
+    from indexsmith.ingest.files.reader import ANY_LAYOUT, read_market_data, refuse_future_rows
+    from indexsmith.ingest.files.table import read_table
+
+    assets = {}
+    for pair in pairs:
+        symbol, _, asset = pair.partition("=")
+        if not (symbol and asset):
+            raise InputError(f"--symbol {pair!r} is not of the form SYMBOL=ASSET")
+        assets[symbol.upper()] = asset
+    with progress("Reading"):
+        tables = [read_table(path, ANY_LAYOUT) for path in files]
+        refuse_future_rows(tables, time.time_ns())
+        return read_market_data(tables, exchange, assets)

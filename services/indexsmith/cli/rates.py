@@ -1,0 +1,45 @@
+"""`rates`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indexsmith.cli.options import Exchange, Format, FormatOption, parsed
+from indexsmith.cli.output import print_table, tracked
+from indexsmith.core.decimals import exact_text
+from indexsmith.core.errors import InputError
+from indexsmith.core.times import format_time
+from indexsmith.ingest.files.values import parse_time_ns
+
+
+def rates(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Trade files.")],
+    method: Annotated[str, typer.Option(metavar="M", help="vwap-60m, blended or blended-settlement.")],
+    at: Annotated[
+        str, typer.Option(metavar="TIME", help="The time of the tick, or of the close. UTC unless it names a zone.")
+    ],
+    exchange: Exchange = "",
+    style: FormatOption = Format.TABLE,
+) -> None:
+    """Work out reference rates from trade files.
+
+    The status is ok, stale (no recent trade supports the rate) or missing (there is no rate).
+    """
+    from indexsmith.core.markets import METHODS
+    from indexsmith.ingest.files.layouts import TRADES
+    from indexsmith.ingest.files.table import read_table
+    from indexsmith.ingest.files.trades import read_trades
+    from indexsmith.rates.lookup import rates_at
+
+    if method not in METHODS:
+        raise InputError(f"unknown rate method {method!r}; known: {', '.join(METHODS)}")
+    time_ns = parsed("--at", at, parse_time_ns)
+    trades = read_trades([read_table(path, [TRADES]) for path in files], exchange)
+    for market in trades.markets:
+        market.asset = market.base
+    rows = [
+        (rate.asset, format_time(time_ns), method, None if rate.value is None else exact_text(rate.value), rate.status)
+        for rate in rates_at(trades, method, time_ns, lambda ticks: tracked(ticks, "Ticking", len(ticks)))
+    ]
+    print_table(("asset", "time", "method", "rate", "status"), rows, style)

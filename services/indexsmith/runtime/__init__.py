@@ -1,0 +1,1 @@
+"""Drives the machines, in one process or over Kafka."""

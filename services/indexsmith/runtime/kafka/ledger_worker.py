@@ -1,0 +1,42 @@
+"""Feeds every recorded topic to the ledger."""
+
+import time
+
+from opentelemetry import propagate
+from opentelemetry.trace import SpanKind
+
+from indexsmith.core.machine import kind_of
+from indexsmith.core.topics import Partition
+from indexsmith.ledger.recorder import Recorder
+from indexsmith.runtime.kafka.records import Record
+from indexsmith.runtime.telemetry import tracer
+
+_FLUSH_EVERY_S = 2
+
+
+class LedgerWorker:
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._flushed_at = time.monotonic()
+
+    async def open(self, partition: Partition) -> None:
+        """The recorder has read its positions from the store."""
+
+    def drop(self, partition: Partition) -> None:
+        self._recorder.flush()
+
+    def next_offset(self, partition: Partition) -> int:
+        return self._recorder.next_offset(partition)
+
+    async def receive(self, record: Record) -> None:
+        if not record.delivery.primary:
+            self._recorder.record(record.delivery, record.offset)
+            return
+        name = f"ledger {kind_of(record.delivery.event)}"
+        with tracer.start_as_current_span(name, propagate.extract(record.headers), SpanKind.CONSUMER):
+            self._recorder.record(record.delivery, record.offset, record.software)
+
+    async def checkpoint(self, final: bool = False) -> None:
+        if final or time.monotonic() - self._flushed_at >= _FLUSH_EVERY_S:
+            self._recorder.flush()
+            self._flushed_at = time.monotonic()

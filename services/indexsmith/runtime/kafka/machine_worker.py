@@ -1,0 +1,129 @@
+"""Runs one machine for each partition of an inbox, and publishes what they say."""
+
+import asyncio
+import logging
+import time
+import zlib
+from collections import OrderedDict, deque
+from collections.abc import Awaitable, Callable
+
+import grpc
+from opentelemetry import propagate
+from opentelemetry.trace import SpanKind
+
+from indexsmith.core.errors import InputError
+from indexsmith.core.machine import kind_of
+from indexsmith.core.topics import Delivery, Partition
+from indexsmith.runtime.facts_client import FactsClient
+from indexsmith.runtime.host import Host
+from indexsmith.runtime.kafka.broker import MAX_SNAPSHOT_BYTES, LogReader
+from indexsmith.runtime.kafka.records import Headers, Record, headers_of, key_of
+from indexsmith.runtime.settings import Settings
+from indexsmith.runtime.telemetry import trace_context, tracer
+from indexsmith.v1.classification_pb2 import GetFactsRequest, GetFactsResponse
+
+logger = logging.getLogger(__name__)
+
+SNAPSHOT_FORMAT = 1
+_MAX_UNACKNOWLEDGED = 2_000
+_MAX_TRACES = 50_000
+_RETRY_S = 0.2
+_WARN_EVERY_RETRIES = 50
+
+# Takes the topic, partition, key, value and headers. Queues the message, and gives a future of its receipt.
+Send = Callable[[str, int, bytes, bytes, Headers], Awaitable["asyncio.Future[object]"]]
+
+
+class MachineWorker:
+    def __init__(self, settings: Settings, send: Send, log: LogReader, facts: FactsClient) -> None:
+        self._settings, self._send, self._log, self._facts = settings, send, log, facts
+        self.hosts: dict[Partition, Host] = {}
+        self._saved_offsets: dict[Partition, int] = {}
+        self._saved_at = time.monotonic()
+        self._unacknowledged: deque[asyncio.Future[object]] = deque()
+        # By event id. An output that had to wait still joins the trace of the event that caused it.
+        self._traces: OrderedDict[str, dict[str, str]] = OrderedDict()
+
+    async def open(self, partition: Partition) -> None:
+        host = Host(partition)
+        if snapshot := await asyncio.to_thread(self._last_snapshot, partition):
+            host.restore(snapshot)
+        self.hosts[partition], self._saved_offsets[partition] = host, host.cursor.next_offset
+        logger.info("%s starts at offset %d of %s/%d", host.machine.stream, host.cursor.next_offset, *partition)
+
+    def drop(self, partition: Partition) -> None:
+        del self.hosts[partition]
+
+    def next_offset(self, partition: Partition) -> int:
+        return self.hosts[partition].cursor.next_offset
+
+    async def receive(self, record: Record) -> None:
+        host, event = self.hosts[record.delivery.partition], record.delivery.event
+        if record.offset < host.cursor.next_offset:
+            return
+        name, caller = f"{host.machine.stream} {kind_of(event)}", propagate.extract(record.headers)
+        with tracer.start_as_current_span(name, caller, SpanKind.CONSUMER, {"indexsmith.event": event.id}):
+            self._traces[event.id] = trace_context()
+            await self._publish(host.receive(record.delivery))
+            while question := host.machine.question:
+                await self._publish(host.answer(await self._ask(question)))
+        if len(self._traces) > _MAX_TRACES:
+            self._traces.popitem(last=False)
+
+    async def checkpoint(self, final: bool = False) -> None:
+        due = final or time.monotonic() - self._saved_at >= self._settings.snapshot_s
+        # Outputs first: a snapshot that got ahead of a failed send would lose that event for good.
+        # The other way round only repeats events after a crash, with the same ids and contents.
+        await self._await_receipts(leave=0 if due else _MAX_UNACKNOWLEDGED)
+        if not due:
+            return
+        for partition, host in self.hosts.items():
+            if host.cursor.next_offset > self._saved_offsets[partition]:
+                await self._save(partition, host)
+        self._saved_at = time.monotonic()
+
+    async def _publish(self, deliveries: list[Delivery]) -> None:
+        for delivery in deliveries:
+            (topic, number), event = delivery.partition, delivery.event
+            headers = headers_of(delivery, self._traces.get(event.cause) or trace_context())
+            name = self._settings.topic_name(topic)
+            self._unacknowledged.append(
+                await self._send(name, number, key_of(event), event.SerializeToString(), headers)
+            )
+            await self._await_receipts(leave=_MAX_UNACKNOWLEDGED)
+
+    async def _await_receipts(self, leave: int) -> None:
+        """Raises if a send failed."""
+        while self._unacknowledged and (len(self._unacknowledged) > leave or self._unacknowledged[0].done()):
+            await self._unacknowledged.popleft()
+
+    async def _ask(self, question: GetFactsRequest) -> GetFactsResponse:
+        """Waits for as long as classification is away, since no review may be skipped."""
+        retries = 0
+        while True:
+            try:
+                return await asyncio.to_thread(self._facts.ask, question)
+            except grpc.RpcError as error:
+                retries += 1
+                if retries % _WARN_EVERY_RETRIES == 0:
+                    logger.warning("Waiting for classification: %s", error.details())
+                await asyncio.sleep(_RETRY_S)
+
+    async def _save(self, partition: Partition, host: Host) -> None:
+        packed = bytes([SNAPSHOT_FORMAT]) + await asyncio.to_thread(zlib.compress, host.snapshot(), 1)
+        if len(packed) > MAX_SNAPSHOT_BYTES - 1024:
+            logger.error("The state of %s is too large to save; a restart will take longer", host.machine.stream)
+            return
+        topic = self._settings.snapshots_name(partition.topic)
+        await (await self._send(topic, partition.number, host.machine.stream.encode(), packed, []))
+        self._saved_offsets[partition] = host.cursor.next_offset
+
+    def _last_snapshot(self, partition: Partition) -> bytes | None:
+        topic = self._settings.snapshots_name(partition.topic)
+        end = self._log.end_offset(topic, partition.number)
+        if not end:
+            return None
+        packed = self._log.read(topic, partition.number, end - 1)[0].value
+        if packed[0] != SNAPSHOT_FORMAT:
+            raise InputError(f"{topic} holds a snapshot of format {packed[0]}, which needs a later indexsmith")
+        return zlib.decompress(packed[1:])

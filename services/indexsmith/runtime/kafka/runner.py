@@ -1,0 +1,162 @@
+"""Drives a worker with Faust, which supplies the consumer group, the stream and the producer.
+
+Faust's tables, `exactly_once` and concurrency stay off. Its offsets are not trusted either: wherever
+a message is not the one that the worker expects, the missing ones are read directly. Start-up, recovery
+from a crash and a change of partitions are all that one path.
+"""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Coroutine, Sequence
+from contextlib import suppress
+from typing import Any, cast
+
+import faust
+
+from indexsmith.core.topics import Partition, Topic
+from indexsmith.runtime.kafka.broker import MAX_SNAPSHOT_BYTES, LogReader
+from indexsmith.runtime.kafka.records import Headers, decode
+from indexsmith.runtime.kafka.worker import Worker
+from indexsmith.runtime.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+_POLL_ASSIGNMENT_S = 0.25
+_DRAIN_S = 20
+_STOP_S = 5
+
+
+class Runner:
+    def __init__(self, service: str, topics: Sequence[Topic], settings: Settings, log: LogReader, folder: str) -> None:
+        """Faust insists on a `folder`, but nothing is kept there."""
+        self._service, self._settings, self._log = service, settings, log
+        self._topics = {settings.topic_name(topic): topic for topic in topics}
+        self._open: set[Partition] = set()
+        self._assigned: set[Partition] = set()
+        # The worker does one thing at a time.
+        self._lock = asyncio.Lock()
+        self._stop = asyncio.Event()
+        self._failure: Exception | None = None
+        self._finished = False
+        self._app = faust.App(
+            f"{settings.topic_prefix}.{service}",
+            broker=[f"kafka://{address}" for address in settings.kafka.split(",")],
+            loop=asyncio.get_running_loop(),
+            datadir=folder,
+            web_enabled=False,
+            key_serializer="raw",
+            value_serializer="raw",
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            table_standby_replicas=0,
+            consumer_auto_offset_reset="earliest",
+            broker_session_timeout=10,
+            broker_heartbeat_interval=1,
+            broker_max_poll_records=500,
+            stream_buffer_maxsize=1_000,
+            stream_wait_empty=False,
+            producer_acks=-1,
+            producer_max_batch_size=1 << 18,
+            producer_max_request_size=MAX_SNAPSHOT_BYTES,
+        )
+
+    async def send(
+        self, topic: str, number: int, key: bytes, value: bytes, headers: Headers
+    ) -> "asyncio.Future[object]":
+        receipt = await self._app.producer.send(topic, key, value, number, None, headers)
+        return cast("asyncio.Future[object]", receipt)
+
+    async def run(self, worker: Worker) -> None:
+        """Until SIGTERM or SIGINT. A failure is raised, with nothing saved after it."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
+
+        async def consume(stream: Any) -> None:
+            async for event in stream.events():
+                await self._exclusively(self._receive(worker, event.message))
+
+        self._app.agent(self._app.topic(*self._topics), name=self._service)(consume)
+        watcher = asyncio.create_task(self._start_and_watch(worker))
+        await self._stop.wait()
+        try:
+            await asyncio.wait_for(self._exclusively(self._drain(worker)), _DRAIN_S)
+        except TimeoutError:
+            logger.warning("Stopping with work left; the next start goes on from the last snapshot")
+        self._finished = True
+        watcher.cancel()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._app.stop(), _STOP_S)
+        if self._failure:
+            raise self._failure
+
+    async def _exclusively(self, work: Coroutine[Any, Any, None]) -> None:
+        """Faust would restart a failed agent on half-changed state, so any failure ends the process."""
+        try:
+            async with self._lock:
+                if not self._finished:
+                    await work
+        except asyncio.CancelledError:
+            # Cancelled work may have changed state and not yet sent its events, so nothing may follow it.
+            self._finished = True
+            self._stop.set()
+            raise
+        except Exception as error:
+            self._fail(error)
+        finally:
+            work.close()
+
+    def _fail(self, error: Exception) -> None:
+        self._failure, self._finished = self._failure or error, True
+        self._stop.set()
+
+    async def _start_and_watch(self, worker: Worker) -> None:
+        try:
+            await self._app.start()
+        except Exception as error:
+            self._fail(error)
+        while not self._stop.is_set():
+            if self._app.crashed or self._app.should_stop:
+                self._fail(ConnectionError(f"the connection to Kafka failed: {self._app.crash_reason}"))
+            await self._exclusively(self._follow_assignment(worker))
+            await asyncio.sleep(_POLL_ASSIGNMENT_S)
+
+    async def _follow_assignment(self, worker: Worker) -> None:
+        if not self._app.rebalancing:
+            assigned = {Partition(self._topics[each.topic], each.partition) for each in self._app.consumer.assignment()}
+            for partition in self._open - assigned:
+                self._open.remove(partition)
+                worker.drop(partition)
+            for partition in sorted(assigned - self._open):
+                await self._catch_up(worker, partition)
+            if assigned != self._assigned:
+                self._assigned = assigned
+                await worker.checkpoint(final=True)
+                logger.info("%s is ready, with %d partitions", self._service, len(assigned))
+        await worker.checkpoint()
+
+    async def _receive(self, worker: Worker, message: Any) -> None:
+        partition = Partition(self._topics[message.topic], message.partition)
+        await self._catch_up(worker, partition, message.offset)
+        await worker.receive(decode(partition, message.offset, message.value, message.headers or ()))
+
+    async def _catch_up(self, worker: Worker, partition: Partition, end: int | None = None) -> None:
+        """Gives the worker every message before `end`, which by default is the end of the partition."""
+        name = self._settings.topic_name(partition.topic)
+        if partition not in self._open:
+            await worker.open(partition)
+            self._open.add(partition)
+        if end is None:
+            end = await asyncio.to_thread(self._log.end_offset, name, partition.number)
+        while (offset := worker.next_offset(partition)) < end:
+            for message in (await asyncio.to_thread(self._log.read, name, partition.number, offset))[: end - offset]:
+                await worker.receive(decode(partition, message.offset, message.value, message.headers))
+            await worker.checkpoint()
+
+    async def _drain(self, worker: Worker) -> None:
+        """Services that are stopped from ingest to the ledger, one after another, leave a whole record."""
+        for partition in sorted(self._open):
+            await self._catch_up(worker, partition)
+        await worker.checkpoint(final=True)
+        self._finished = True
+        logger.info("%s has drained", self._service)

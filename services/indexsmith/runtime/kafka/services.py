@@ -1,0 +1,104 @@
+"""Puts each service together as a process."""
+
+import asyncio
+import logging
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import cast
+
+from kafka.errors import KafkaError
+
+from indexsmith.classification.machine import ClassificationMachine
+from indexsmith.classification.server import serve_classification
+from indexsmith.core.errors import InputError
+from indexsmith.core.times import SECOND_NS, next_tick_ns
+from indexsmith.core.topics import RECORDED_TOPICS, Partition, Topic
+from indexsmith.ledger.recorder import Recorder
+from indexsmith.ledger.store import open_store
+from indexsmith.runtime.facts_client import FactsClient
+from indexsmith.runtime.kafka.broker import LogReader, ensure_topics, reaching_kafka
+from indexsmith.runtime.kafka.ledger_worker import LedgerWorker
+from indexsmith.runtime.kafka.machine_worker import MachineWorker
+from indexsmith.runtime.kafka.runner import Runner
+from indexsmith.runtime.kafka.submitter import Submitter
+from indexsmith.runtime.kafka.worker import Worker
+from indexsmith.runtime.settings import Settings
+from indexsmith.runtime.telemetry import start_logging, tracing
+from indexsmith.v1.submission_pb2 import ClockReading, Submission
+
+logger = logging.getLogger(__name__)
+
+_TOPICS = {
+    "ingest": (Topic.SUBMISSIONS,),
+    "rates": (Topic.TRADES,),
+    "classification": (Topic.FACTS,),
+    "reconstitution": (Topic.RECONSTITUTION,),
+    "calculation": (Topic.CALCULATION,),
+    "ledger": RECORDED_TOPICS,
+}
+
+
+def serve(service: str, settings: Settings, start: Callable[[int], Submission]) -> None:
+    """Runs until stopped. `start` is for ingest: given the number of shards, it gives the first submission."""
+    if service == "ledger" and not settings.store:
+        raise InputError("the ledger needs a store: give --store or set INDEXSMITH_STORE")
+    start_logging(settings.log_level)
+    with ExitStack() as stack:
+        stack.enter_context(tracing(service))
+        stack.enter_context(reaching_kafka(settings))
+        shard_count = ensure_topics(settings)
+        if service == "ingest":
+            stack.enter_context(_starting(settings, start(shard_count)))
+        asyncio.run(_run(service, settings, stack))
+
+
+async def _run(service: str, settings: Settings, stack: ExitStack) -> None:
+    log = stack.enter_context(closing(LogReader(settings)))
+    runner = Runner(service, _TOPICS[service], settings, log, stack.enter_context(tempfile.TemporaryDirectory()))
+    worker: Worker
+    if service == "ledger":
+        worker = LedgerWorker(Recorder(stack.enter_context(open_store(settings.store or ""))))
+    else:
+        facts = stack.enter_context(closing(FactsClient(settings.classification_address)))
+        worker = machines = MachineWorker(settings, runner.send, log, facts)
+
+    def classification() -> ClassificationMachine | None:
+        host = machines.hosts.get(Partition(Topic.FACTS))
+        return cast(ClassificationMachine, host.machine) if host else None
+
+    if service == "classification":
+        address = stack.enter_context(serve_classification(classification, settings.classification_listen))
+        logger.info("Serving asset facts on %s", address)
+    await runner.run(worker)
+
+
+@contextmanager
+def _starting(settings: Settings, start: Submission) -> Iterator[None]:
+    """Submits the start, and then the wall clock's readings if it asks for them."""
+    stopped = threading.Event()
+    with closing(Submitter(settings)) as submitter:
+        submitter.submit([start])
+        if not start.start.wall_clock:
+            yield
+            return
+        clock = threading.Thread(target=_read_wall_clock, args=(submitter, settings.tick_s, stopped), daemon=True)
+        clock.start()
+        try:
+            yield
+        finally:
+            stopped.set()
+            clock.join(settings.kafka_timeout_s)
+
+
+def _read_wall_clock(submitter: Submitter, tick_s: int, stopped: threading.Event) -> None:
+    while True:
+        now_ns = time.time_ns()
+        if stopped.wait((next_tick_ns(now_ns, tick_s * SECOND_NS) - now_ns) / SECOND_NS):
+            return
+        try:
+            submitter.submit([Submission(clock=ClockReading(time_ns=time.time_ns(), live=True))])
+        except KafkaError as error:
+            logger.warning("A clock reading was not sent; the next one fills in its ticks (%s)", error)

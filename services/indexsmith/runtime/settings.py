@@ -1,0 +1,51 @@
+"""Settings of the Kafka runner, from INDEXSMITH_* environment variables."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveFloat, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from indexsmith.core.errors import InputError
+from indexsmith.core.topics import Topic
+from indexsmith.ingest.feed import DEFAULT_BATCH_SIZE, DEFAULT_GRACE_S
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="INDEXSMITH_")
+
+    kafka: Annotated[str, Field(pattern=r"^[^,\s/]+:\d+(,[^,\s/]+:\d+)*$")] = "127.0.0.1:9092"
+    kafka_timeout_s: PositiveFloat = 20
+    topic_prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$")] = "indexsmith"
+    partitions: Annotated[int, Field(ge=1, le=256)] = 2
+    retention_days: Annotated[int, Field(ge=1)] = 7
+    batch_size: Annotated[int, Field(ge=1, le=50_000)] = DEFAULT_BATCH_SIZE
+    tick_s: Annotated[int, Field(ge=1, le=60)] = 5
+    grace_s: Annotated[int, Field(ge=0, le=600)] = DEFAULT_GRACE_S
+    snapshot_s: PositiveFloat = 30
+    classification_listen: str = "127.0.0.1:50051"
+    classification_address: str = "127.0.0.1:50051"
+    store: str | None = None
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    @field_validator("tick_s")
+    @classmethod
+    def _meets_every_close(cls, seconds: int) -> int:
+        if 60 % seconds:
+            raise ValueError("must divide a minute")
+        return seconds
+
+    def topic_name(self, topic: Topic) -> str:
+        return f"{self.topic_prefix}.{topic}"
+
+    def snapshots_name(self, inbox: Topic) -> str:
+        return f"{self.topic_prefix}.snapshots.{inbox}"
+
+
+def load_settings(**overrides: object) -> Settings:
+    """An override of None leaves the environment's value."""
+    try:
+        return Settings(**{name: value for name, value in overrides.items() if value is not None})  # type: ignore[arg-type]
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"INDEXSMITH_{str(first['loc'][0]).upper()} is {first['input']!r}: {cause}") from None

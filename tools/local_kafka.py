@@ -1,0 +1,83 @@
+"""One real Apache Kafka broker on loopback, in KRaft mode, from its Maven artifacts."""
+
+import base64
+import hashlib
+import re
+import shutil
+import subprocess
+import uuid
+from pathlib import Path
+
+from tools.processes import Background, ToolError, free_port, require_free
+
+_POM = Path(__file__).with_name("kafka-pom.xml")
+_JARS = _POM.parent.parent / ".cache" / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:8]}"
+_COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
+_MIN_JAVA = 17
+
+
+def missing_tool() -> str | None:
+    version = subprocess.run(["java", "-version"], capture_output=True, text=True) if shutil.which("java") else None
+    major = re.search(r'version "(\d+)', version.stderr) if version else None
+    if not major or int(major[1]) < _MIN_JAVA:
+        return f"Java {_MIN_JAVA} or later"
+    return None if _JARS.is_dir() or shutil.which("mvn") else "Maven"
+
+
+def fetch_jars() -> Path:
+    if tool := missing_tool():
+        raise ToolError(f"Kafka needs {tool}, which is not on the PATH.")
+    if not _JARS.is_dir():
+        print("Downloading Apache Kafka with Maven (once)", flush=True)
+        partial = _JARS.with_suffix(".partial")
+        command = ["mvn", "--batch-mode", "--quiet", "--file", str(_POM), _COPY_JARS, f"-DoutputDirectory={partial}"]
+        _run(command, "Maven could not download Kafka")
+        partial.rename(_JARS)
+    return _JARS
+
+
+class LocalKafka:
+    def __init__(self, folder: Path, port: int) -> None:
+        self.address = f"127.0.0.1:{port}"
+        self.broker = Background(folder, "kafka")
+        self._folder, self._port = folder, port
+
+    def start(self) -> None:
+        java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{fetch_jars()}/*"]
+        require_free(self._port, "INDEXSMITH_KAFKA=127.0.0.1:PORT")
+        self._folder.mkdir(parents=True, exist_ok=True)
+        properties = self._folder / "kafka.properties"
+        properties.write_text("".join(f"{name}={value}\n" for name, value in self._settings().items()))
+        if not (self._folder / "kafka" / "meta.properties").exists():
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            options = ["format", f"--cluster-id={cluster}", f"--config={properties}"]
+            _run([*java, "kafka.tools.StorageTool", *options], "Kafka could not format its folder")
+        self.broker.start([*java, "kafka.Kafka", properties])
+        self.broker.wait_until(lambda: "Kafka Server started" in self.broker.log.read_text())
+
+    def stop(self) -> bool:
+        return self.broker.stop()
+
+    def _settings(self) -> dict[str, object]:
+        controller = f"127.0.0.1:{free_port()}"
+        return {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://{controller}",
+            "advertised.listeners": f"PLAINTEXT://{self.address}",
+            "log.dirs": self._folder / "kafka",
+            "auto.create.topics.enable": "false",
+            "group.initial.rebalance.delay.ms": 0,
+            "offsets.topic.num.partitions": 1,
+            "offsets.topic.replication.factor": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+        }
+
+
+def _run(command: list[str], failure: str) -> None:
+    result = subprocess.run(command, capture_output=True, text=True)
+    if result.returncode:
+        raise ToolError(f"{failure}:\n{(result.stdout + result.stderr)[-2000:]}")

@@ -1,0 +1,67 @@
+"""Starts or stops Kafka and the six services, each as its own process. Their data stays in .local/."""
+
+import argparse
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from indexsmith.runtime.settings import load_settings
+from tools.local_kafka import LocalKafka
+from tools.processes import Background, ToolError
+
+# Each drains its inbox as it stops, so stopping in this order leaves the ledger whole.
+SERVICES = ("ingest", "rates", "reconstitution", "classification", "calculation", "ledger")
+
+
+class LocalServices:
+    def __init__(self, folder: Path, settings: Mapping[str, str], ingest_options: Sequence[str] = ()) -> None:
+        self.environment = {"INDEXSMITH_STORE": str(folder / "store"), **os.environ, **settings}
+        self.processes = {name: Background(folder, name) for name in SERVICES}
+        self._ingest_options = ingest_options
+
+    def start(self, names: Sequence[str] = SERVICES) -> None:
+        stopped = [self.processes[name] for name in names if not self.processes[name].process()]
+        for service in stopped:
+            options = self._ingest_options if service.name == "ingest" else ()
+            service.start([sys.executable, "-m", "indexsmith", "serve", service.name, *options], self.environment)
+        for service in stopped:
+            _wait_for_ready(service)
+
+    def stop(self) -> list[str]:
+        """The services that were running."""
+        return [name for name, service in self.processes.items() if service.stop()]
+
+
+def _wait_for_ready(service: Background) -> None:
+    service.wait_until(lambda: f"{service.name} is ready" in service.log.read_text())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("action", choices=("up", "down"))
+    parser.add_argument("--folder", type=Path, default=Path(".local"))
+    arguments, ingest_options = parser.parse_known_args()
+    folder = arguments.folder.absolute()
+    kafka = LocalKafka(folder, int(load_settings().kafka.rpartition(":")[2]))
+    services = LocalServices(folder, {"INDEXSMITH_KAFKA": kafka.address}, ingest_options)
+    if arguments.action == "down":
+        stopped = services.stop() + ["Kafka"] * kafka.stop()
+        print(f"Stopped {', '.join(stopped)}." if stopped else "Nothing was running.")
+        return
+    try:
+        if not kafka.broker.process():
+            print(f"Starting Kafka on {kafka.address}", flush=True)
+            kafka.start()
+        print(f"Starting {', '.join(SERVICES)}", flush=True)
+        services.start()
+    except ToolError as error:
+        services.stop()
+        kafka.stop()
+        sys.exit(str(error))
+    print(f"Running. Logs and the store are in {arguments.folder}/. Feed it with:")
+    print("  .venv/bin/indexsmith import --simulated")
+
+
+if __name__ == "__main__":
+    main()
