@@ -34,13 +34,12 @@ def demo(store: Annotated[str | None, typer.Option(metavar="S", help=f"Keep the 
             ledger,
             lambda each: tracked(each, "Simulating", market.row_count, rows_in),
         )
-        trade_count = len(market.trades.times_ns) if market.trades else 0
         print(
             f"{catalogue[_INDEX].name} ({_INDEX}) on a simulated market. Every asset, exchange and price is invented."
         )
         print(
             f"{len(market.facts)} assets, {len(market.days)} days of history, "
-            f"then {trade_count:,} trades on {len(EXCHANGES)} exchanges.\n"
+            f"then {len(market.trades.times_ns):,} trades on {len(EXCHANGES)} exchanges.\n"
         )
         _print_levels(results.indices[_INDEX])
         _print_reconstitution(results.indices[_INDEX])

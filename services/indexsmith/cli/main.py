@@ -1,5 +1,6 @@
 """The `indexsmith` command."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -45,6 +46,9 @@ def _root(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not end a finished run in a traceback.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="indexsmith")
     except InputError as error:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from indexsmith.cli.options import Exchange, Format, FormatOption, parsed
-from indexsmith.cli.output import print_table, tracked
+from indexsmith.cli.output import print_table, tracked, warn
 from indexsmith.core.decimals import exact_text
 from indexsmith.core.errors import InputError
 from indexsmith.core.times import format_time
@@ -28,18 +28,19 @@ def rates(
     """
     from indexsmith.core.markets import METHODS
     from indexsmith.ingest.files.layouts import TRADES
+    from indexsmith.ingest.files.reader import read_market_data
     from indexsmith.ingest.files.table import read_table
-    from indexsmith.ingest.files.trades import read_trades
     from indexsmith.rates.lookup import rates_at
 
     if method not in METHODS:
         raise InputError(f"unknown rate method {method!r}; known: {', '.join(METHODS)}")
     time_ns = parsed("--at", at, parse_time_ns)
-    trades = read_trades([read_table(path, [TRADES]) for path in files], exchange)
-    for market in trades.markets:
+    data = read_market_data([read_table(path, [TRADES]) for path in files], exchange)
+    warn(data.warnings)
+    for market in data.trades.markets:
         market.asset = market.base
     rows = [
         (rate.asset, format_time(time_ns), method, None if rate.value is None else exact_text(rate.value), rate.status)
-        for rate in rates_at(trades, method, time_ns, lambda ticks: tracked(ticks, "Ticking", len(ticks)))
+        for rate in rates_at(data.trades, method, time_ns, lambda ticks: tracked(ticks, "Ticking", len(ticks)))
     ]
     print_table(("asset", "time", "method", "rate", "status"), rows, style)

@@ -36,3 +36,6 @@ class TradeColumns(NamedTuple):
             trade_ids=self.trade_ids,
             shards=shards,
         )
+
+
+NO_TRADES = TradeColumns((), (), (), (), (), ())

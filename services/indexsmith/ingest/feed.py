@@ -8,7 +8,7 @@ from datetime import date
 
 from indexsmith.core.markets import METHODS
 from indexsmith.core.times import SECOND_NS, TICK_INTERVAL_NS, day_end_ns, next_tick_ns
-from indexsmith.core.trades import TradeColumns
+from indexsmith.core.trades import NO_TRADES, TradeColumns
 from indexsmith.methodology.definition import Catalogue, parents_first
 from indexsmith.v1.facts_pb2 import AssetFacts
 from indexsmith.v1.market_pb2 import MarketDay
@@ -53,7 +53,7 @@ class MarketData:
     facts: Sequence[AssetFacts] = ()
     # Days and trades are each in order of time.
     days: Sequence[MarketDay] = ()
-    trades: TradeColumns | None = None
+    trades: TradeColumns = NO_TRADES
     # Ticks go on to this time after the last trade.
     until_ns: int = 0
     warnings: list[str] = field(default_factory=list)
@@ -68,8 +68,7 @@ class MarketData:
 
     @property
     def row_count(self) -> int:
-        trade_count = len(self.trades.times_ns) if self.trades else 0
-        return len(self.facts) + sum(len(day.assets) for day in self.days) + trade_count
+        return len(self.facts) + sum(len(day.assets) for day in self.days) + len(self.trades.times_ns)
 
     def _daily(self) -> Iterable[tuple[int, Submission]]:
         for day in self.days:
@@ -78,7 +77,7 @@ class MarketData:
     def _intraday(self) -> Iterable[tuple[int, Submission]]:
         """The trades of each interval, with the tick that ends it."""
         start = 0
-        while self.trades and start < len(self.trades.times_ns):
+        while start < len(self.trades.times_ns):
             tick_ns = next_tick_ns(self.trades.times_ns[start], TICK_INTERVAL_NS)
             interval_end = bisect_left(self.trades.times_ns, tick_ns, start)
             end = min(interval_end, start + _MAX_TRADES)

@@ -1,6 +1,7 @@
 """A connection to ClickHouse, embedded or a server, with its schema up to date."""
 
 import fcntl
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -68,14 +69,16 @@ def open_store(location: str, create: bool = True) -> Iterator[Store]:
     name = f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}" if url else location
     if url and url.scheme not in ("http", "https"):
         raise InputError(f"{name}: a store is a folder, or a URL that starts with http:// or https://")
+    # The client logs each failure before it raises it.
+    logging.getLogger("clickhouse_connect").setLevel(logging.ERROR)
     with ExitStack() as stack:
         try:
             if url:
                 database = url.path.strip("/") or DATABASE
                 client = clickhouse_connect.get_client(dsn=url._replace(path="").geturl(), interface=url.scheme)
             else:
-                stack.enter_context(_claim_folder(Path(location), create))
-                database, client = DATABASE, clickhouse_connect.get_client(interface="chdb", path=location)
+                folder = stack.enter_context(_claim_folder(Path(location), create))
+                database, client = DATABASE, clickhouse_connect.get_client(interface="chdb", path=str(folder))
             stack.callback(client.close)
             yield _prepared(client, database, name, create)
         except ClickHouseError as error:
@@ -97,8 +100,11 @@ def _prepared(client: Client, database: str, name: str, create: bool) -> Store:
 
 
 @contextmanager
-def _claim_folder(folder: Path, create: bool) -> Iterator[None]:
+def _claim_folder(folder: Path, create: bool) -> Iterator[Path]:
     marker = folder / _MARKER
+    if "?" in str(folder.resolve()):
+        # The engine would take the rest as options, and open another folder.
+        raise InputError(f"{folder}: the path of a store cannot hold a question mark")
     try:
         if not marker.exists():
             if not create:
@@ -114,4 +120,4 @@ def _claim_folder(folder: Path, create: bool) -> Iterator[None]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: is in use by another process; stop that one first") from None
-        yield
+        yield folder.resolve()

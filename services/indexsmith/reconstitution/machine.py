@@ -181,6 +181,8 @@ class ReconstitutionMachine(Machine[ReconstitutionState]):
         for doubt, assets in doubts.items():
             if assets:
                 self._flag(symbol, close, f"For {dates.effective}, these {doubt}: {', '.join(sorted(assets))}.")
+        if close.date != dates.weighting.isoformat():
+            self._flag(symbol, close, f"The weights for {dates.effective} are set late, at the prices of {close.date}.")
         if not supplies:
             return
         constituents, relaxed = weigh(prices, supplies, Weighting.model_validate_json(announced.weighting))

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from indexsmith.ingest.files.table import Table, required
-from indexsmith.ingest.files.values import parse_boolean, parse_count, parse_date, parse_list
+from indexsmith.ingest.files.table import Table
+from indexsmith.ingest.files.values import parse_boolean, parse_date, parse_list, parse_name, parse_whole_number
 from indexsmith.methodology.rules import FLAGS
 from indexsmith.v1.facts_pb2 import AssetFacts
 
@@ -17,17 +17,17 @@ def _parse_flags(text: str) -> list[str]:
 
 
 _PARSERS: dict[str, Callable[[str], Any]] = {
-    "asset": required,
+    "asset": parse_name,
     "effective_from": lambda text: parse_date(text).isoformat() if text else "",
     "symbol": str,
     "name": str,
     "flags": _parse_flags,
     "sector": str,
     "industry_tags": parse_list,
-    "ldacs": parse_list,
-    "exchange_count": parse_count,
+    "ldacs": lambda text: [str(parse_whole_number(code)) for code in parse_list(text)],
+    "exchange_count": parse_whole_number,
     "coinbase_custody": parse_boolean,
-    "custodian_count": parse_count,
+    "custodian_count": parse_whole_number,
     "us_access": parse_boolean,
 }
 

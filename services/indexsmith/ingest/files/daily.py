@@ -9,8 +9,8 @@ from typing import NoReturn, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsmith.ingest.files.table import Table, required
-from indexsmith.ingest.files.values import parse_date
+from indexsmith.ingest.files.table import Table
+from indexsmith.ingest.files.values import parse_date, parse_name
 from indexsmith.v1.market_pb2 import MarketDay
 
 # The figures of a row are its price, market cap, supply and volume.
@@ -34,7 +34,7 @@ class _Rows:
     def __init__(self, tables: Sequence[Table], warnings: list[str]) -> None:
         self._tables = tables
         self.dates, self.date_codes = self._coded("date", parse_date)
-        assets, self.asset_codes = self._coded("asset", required)
+        assets, self.asset_codes = self._coded("asset", parse_name)
         self.assets = np.array(assets, dtype=object)
         self.exchanges, self.exchange_codes = self._coded("exchange", str.lower)
         self.figures = np.concatenate([_figures(table, warnings) for table in tables], axis=1)

@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from indexsmith.ingest.files.values import tidy
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -23,7 +25,7 @@ class Layout:
     def names(self, header: Sequence[str]) -> list[str]:
         """The header in our spelling, whatever its case and spacing."""
         spelled = {name.replace("_", ""): name for name in (*self.known, *self.aliases, *self.foreign)}
-        names = [spelled.get(re.sub(r"[\W_]+", "", cell.lower()), cell.strip()) for cell in header]
+        names = [spelled.get(re.sub(r"[\W_]+", "", tidy(cell).lower()), cell.strip()) for cell in header]
         return [self.aliases[name] if self.aliases.get(name, name) not in names else name for name in names]
 
     def missing(self, header: Sequence[str]) -> list[str]:

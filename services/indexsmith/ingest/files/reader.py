@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from indexsmith.core.markets import USD, USDC
 from indexsmith.core.times import day_end_ns
 from indexsmith.ingest.admission import MAX_EARLY_NS
 from indexsmith.ingest.feed import MarketData
@@ -24,12 +25,31 @@ def read_market_data(
         return [table for table in tables if table.layout is layout]
 
     warnings: list[str] = []
-    return MarketData(
+    data = MarketData(
         facts=read_facts(of(ASSETS), warnings),
         days=read_days(of(DAILY), warnings),
         trades=read_trades(of(TRADES), exchange, assets),
         warnings=warnings,
     )
+    warnings += _unclassified(data) + _unconverted(data)
+    return data
+
+
+def _unclassified(data: MarketData) -> list[str]:
+    """An id spelt two ways drops an asset from every index, so the largest such assets are named."""
+    if not (data.facts and data.days):
+        return []
+    known, last = {row.asset for row in data.facts}, data.days[-1]
+    columns = zip(last.assets, last.market_caps, last.prices, last.supplies, strict=True)
+    unknown = sorted((-(cap or price * supply), asset) for asset, cap, price, supply in columns if asset not in known)
+    largest = ", ".join(asset for _, asset in unknown[:5])
+    count = f"{len(unknown)} of the {len(last.assets)} assets of {last.date}"
+    return [f"The assets file lacks {count}, so they cannot be members; largest: {largest}."] if unknown else []
+
+
+def _unconverted(data: MarketData) -> list[str]:
+    quotes = sorted({market.quote for market in data.trades.markets} - {USD, USDC})
+    return [f"Trades quoted in {', '.join(quotes)} count toward no rate; only USD and USDC do."] if quotes else []
 
 
 def refuse_future_rows(tables: Sequence[Table], now_ns: int) -> None:

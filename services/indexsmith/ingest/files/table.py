@@ -15,7 +15,7 @@ from indexsmith.core.errors import InputError
 from indexsmith.ingest.checks import LARGEST, SMALLEST
 from indexsmith.ingest.files.containers import Grid, cell_text, read_grid
 from indexsmith.ingest.files.layouts import Layout
-from indexsmith.ingest.files.values import decimal_mark, parse_number
+from indexsmith.ingest.files.values import decimal_mark, parse_number, tidy
 
 Value = TypeVar("Value")
 _NUMBER_COLUMNS = ("price", "quantity", "market_cap", "supply", "volume_usd")
@@ -74,7 +74,7 @@ class Table:
         codes, values = encoded.indices.to_numpy().astype(np.int64), []
         for code, cell in enumerate(encoded.dictionary.to_pylist()):
             try:
-                values.append(parser(cell_text(cell).strip()))
+                values.append(parser(tidy(cell_text(cell))))
             except ValueError as error:
                 self.refuse(name, codes == code, str(error))
         return Coded(values, codes)
@@ -104,19 +104,13 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         columns = [self._columns[name] for name in _NUMBER_COLUMNS if name in self]
-        cells = (cell_text(cell.as_py()).strip() for row in zip(*columns, strict=True) for cell in row)
+        cells = (tidy(cell_text(cell.as_py())) for row in zip(*columns, strict=True) for cell in row)
         # Semicolons suggest a locale in which 1.250 is over a thousand; elsewhere a point is a decimal point.
         return decimal_mark(cells) or (None if self._delimiter == ";" or self._has_commas(columns) else ".")
 
     @staticmethod
     def _has_commas(columns: list[pa.Array]) -> bool:
         return any("," in cell_text(cell) for column in columns for cell in column.to_pylist())
-
-
-def required(text: str) -> str:
-    if not text:
-        raise ValueError("is empty")
-    return text
 
 
 def read_table(path: Path, layouts: Sequence[Layout]) -> Table:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from indexsmith.core.errors import InputError
 from indexsmith.core.trades import TradeColumns
-from indexsmith.ingest.files.table import Table, required
-from indexsmith.ingest.files.values import parse_time_ns
+from indexsmith.ingest.files.table import Table
+from indexsmith.ingest.files.values import parse_currency, parse_name, parse_time_ns, parse_trade_id
 from indexsmith.v1.market_pb2 import Market
 
 _PAIR = re.compile(r"([^-/_:\s]+)[-/_:]([^-/_:\s]+)")
@@ -64,13 +64,13 @@ def read_trades(tables: Sequence[Table], exchange: str = "", assets: Mapping[str
 def _rows(table: Table, exchange: str) -> Iterator[_Trade]:
     if not exchange and "exchange" not in table:
         raise InputError(f"{table.path}: has no exchange column; name the exchange with --exchange")
-    exchanges = table.parse("exchange", lambda text: required(text or exchange.strip()).lower()).rows()
+    exchanges = table.parse("exchange", lambda text: parse_name(text or exchange.strip()).lower()).rows()
     if "base" in table and "quote" in table:
-        bases, quotes = (table.parse(name, lambda text: required(text).upper()).rows() for name in ("base", "quote"))
-        pairs = list(zip(bases, quotes, strict=True))
+        bases = table.parse("base", lambda text: parse_name(text).upper()).rows()
+        pairs = list(zip(bases, table.parse("quote", parse_currency).rows(), strict=True))
     else:
         pairs = table.parse("symbol", _parse_pair).rows()
-    times_ns, ids = table.parse("time", parse_time_ns).rows(), table.parse("trade_id", str).rows()
+    times_ns, ids = table.parse("time", parse_time_ns).rows(), table.parse("trade_id", parse_trade_id).rows()
     prices, quantities = table.numbers("price"), table.numbers("quantity")
     table.refuse("price", prices == 0, "is not above zero")
     table.refuse("quantity", quantities == 0, "is not above zero")
@@ -81,7 +81,7 @@ def _rows(table: Table, exchange: str) -> Iterator[_Trade]:
 
 def _parse_pair(text: str) -> tuple[str, str]:
     if pair := _PAIR.fullmatch(text.upper()):
-        return pair[1], pair[2]
+        return parse_name(pair[1]), parse_currency(pair[2])
     raise ValueError("is not a pair such as BTC-USD; give base and quote columns")
 
 

@@ -1,7 +1,9 @@
 """Reads single cells. Each parser raises ValueError with a phrase that says what is wrong."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime, time
 
 from indexsmith.core.times import EARLIEST_NS, FIRST_YEAR, LAST_YEAR, LATEST_NS, to_ns
@@ -12,7 +14,7 @@ _FRACTION = re.compile(r"(?<=:\d\d:\d\d)[.,](\d+)", re.ASCII)
 _OUT_OF_RANGE = f"is not between the years {FIRST_YEAR} and {LAST_YEAR}"
 
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{}]\d{{3}})+"
-_SPACERS = " '\u2019\u00a0\u202f"
+_SPACERS = " '\u2019"
 # By decimal mark.
 _NUMBERS = {
     mark: re.compile(
@@ -23,6 +25,29 @@ _NUMBERS = {
 _BOOLEANS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", ""), False
 )
+
+
+def tidy(text: str) -> str:
+    """Full-width letters, no-break spaces and the like become their plain forms."""
+    return unicodedata.normalize("NFKC", text).strip()
+
+
+def parse_name(text: str) -> str:
+    """For what others are matched by, where an unseen character would make a second asset or exchange."""
+    if not (text and text.isprintable()):
+        raise ValueError("holds a control character" if text else "is empty")
+    return text
+
+
+def parse_currency(text: str) -> str:
+    if not text.isalnum():
+        raise ValueError("is not a currency code such as USD")
+    return text.upper()
+
+
+def parse_trade_id(text: str) -> str:
+    """A data frame with a gap in the column saves 101 as 101.0."""
+    return re.sub(r"^(\d+)\.0$", r"\1", text)
 
 
 def parse_time_ns(text: str) -> int:
@@ -67,10 +92,13 @@ def parse_boolean(text: str) -> bool:
     return _BOOLEANS[text.lower()]
 
 
-def parse_count(text: str) -> int:
-    if not re.fullmatch(r"\d{0,6}([.,]0+)?", text, re.ASCII):
-        raise ValueError("is not a whole number")
-    return int(re.split("[.,]", text)[0] or 0)
+def parse_whole_number(text: str) -> int:
+    """Also as a spreadsheet shows one: 3.0, 3E+00 or 1,030,402,030. Empty is zero."""
+    with suppress(ValueError):
+        number = parse_number(text or "0", decimal_mark([text]))
+        if number.is_integer() and 0 <= number < 2**32:
+            return int(number)
+    raise ValueError("is not a whole number")
 
 
 def parse_list(text: str) -> list[str]:

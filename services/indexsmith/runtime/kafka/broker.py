@@ -14,7 +14,7 @@ from indexsmith.core.topics import SHARDED_TOPICS, Topic
 from indexsmith.runtime.host import MACHINES
 from indexsmith.runtime.settings import Settings
 
-MAX_EVENT_BYTES = 8 << 20
+MAX_EVENT_BYTES = 32 << 20
 MAX_SNAPSHOT_BYTES = 64 << 20
 _DAY_MS = 86_400_000
 

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import cast
 
+from aiokafka.errors import KafkaError as AsyncKafkaError
+from faust.exceptions import ProducerSendError
 from kafka.errors import KafkaError
 
 from indexsmith.classification.machine import ClassificationMachine
@@ -72,7 +74,10 @@ async def _run(service: str, settings: Settings, stack: ExitStack) -> None:
     if service == "classification":
         address = stack.enter_context(serve_classification(classification, settings.classification_listen))
         logger.info("Serving asset facts on %s", address)
-    await runner.run(worker)
+    try:
+        await runner.run(worker)
+    except (ConnectionError, ProducerSendError, AsyncKafkaError) as error:
+        raise KafkaError(error) from error
 
 
 @contextmanager
