@@ -21,6 +21,8 @@ class CalculationState:
     steps: StepQueue = field(default_factory=StepQueue)
     # Ticks of a grace period. They come before the settlement that gives them their divisor.
     deferred: list[Step] = field(default_factory=list)
+    # Reconstitution's events from closes that this machine has not reached, which it must not see yet.
+    ahead: list[Event] = field(default_factory=list)
     progress: ReconstitutionProgress = field(default_factory=ReconstitutionProgress)
     closes: LastCloses = field(default_factory=LastCloses)
     indices: dict[str, IndexCalculation] = field(default_factory=dict)
@@ -37,20 +39,32 @@ class CalculationMachine(Machine[CalculationState]):
         super().__init__("calculation", CalculationState())
 
     def _apply(self, event: Event) -> None:
-        match kind_of(event):
-            case "rates" | "settlement" | "market_day":
-                self.state.steps.add(event)
-            case "rules_in_force":
-                rules = event.rules_in_force
-                self.state.indices.setdefault(rules.index, IndexCalculation(rules)).coming_rules.append(rules)
-            case "composition":
-                self.state.indices[event.composition.index].coming_baskets.append(Basket.of(event))
-            case "progress":
-                self.state.progress = event.progress
+        if kind_of(event) in ("rules_in_force", "composition", "progress"):
+            self.state.ahead.append(event)
+        else:
+            self.state.steps.add(event)
         self._advance()
+
+    def _take_in_reconstitution(self) -> None:
+        """Each close's events end with its progress, and are taken in together."""
+        ahead, indices = self.state.ahead, self.state.indices
+        while end := next((place for place, event in enumerate(ahead, 1) if event.HasField("progress")), 0):
+            if ahead[end - 1].progress.step > self.state.steps.next_number:
+                return
+            for event in ahead[:end]:
+                match kind_of(event):
+                    case "rules_in_force":
+                        rules = event.rules_in_force
+                        indices.setdefault(rules.index, IndexCalculation(rules)).coming_rules.append(rules)
+                    case "composition":
+                        indices[event.composition.index].coming_baskets.append(Basket.of(event))
+                    case "progress":
+                        self.state.progress = event.progress
+            del ahead[:end]
 
     def _advance(self) -> None:
         while step := self.state.steps.peek():
+            self._take_in_reconstitution()
             moment = step.moment
             if isinstance(moment, Tick):
                 if self.state.deferred or self._may_need_new_divisor(moment):

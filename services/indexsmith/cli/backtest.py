@@ -94,12 +94,13 @@ def _drop_indices_without_levels(results: "Results", data: "MarketData") -> None
 def _print_summary(results: "Results", out: Path, style: Format) -> None:
     from indexsmith.backtest.files import assumptions_of
 
-    rows = [
-        (symbol, first.date, first.text, last.date, last.text, len(index.rebalances))
-        for symbol, index in results.indices.items()
-        for first, last in [(index.settlements[0], index.settlements[-1])]
-    ]
-    print_table(("index", "first_date", "first_level", "last_date", "last_level", "reconstitutions"), rows, style)
+    rows = []
+    for symbol, index in results.indices.items():
+        first, last = index.settlements[0], index.settlements[-1]
+        carried_days = sum(bool(level.flagged_assets) for level in index.settlements)
+        rows.append((symbol, first.date, first.text, last.date, last.text, len(index.rebalances), carried_days))
+    header = ("index", "first_date", "first_level", "last_date", "last_level", "reconstitutions", "carried_days")
+    print_table(header, rows, style)
     if style == Format.TABLE:
         print("\nAssumptions:", *(f"  {line}" for line in assumptions_of(results)), sep="\n")
         print(f"\nNotices to read: {len(results.notices)}, in {out / 'notes.txt'}")

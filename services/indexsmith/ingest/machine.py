@@ -75,6 +75,10 @@ class IngestMachine(Machine[IngestState]):
         if not self.head.run:
             self.head.run, self.state.clock = start.settings.run, Clock(start.settings)
             self._record(run_started=start.settings)
+        start.settings.run = self.head.run
+        if start.settings != self.state.clock.settings:
+            message = "Ingest was started with other partitions, ticks or grace. A run keeps those it began with."
+            self._record(notice=Notice(kind=NOTICE_KIND_REVIEW, message=message))
 
     def _define(self, defined: IndexDefined) -> None:
         reference = self.state.reference

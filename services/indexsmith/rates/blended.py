@@ -97,5 +97,8 @@ class Blended:
         used = used[~find_outliers(prints, self.held)]
         assets, count = table.asset_numbers[used], len(table.assets)
         totals = np.bincount(assets, weights[used], count)
-        values = np.bincount(assets, prices[used] * (weights[used] / totals[assets]), count)
-        return np.where(totals > 0, values, np.nan), used
+        # Measured from the lowest price, so that markets which agree give exactly their price.
+        lowest = np.full(count, np.nan)
+        np.fmin.at(lowest, assets, prices[used])
+        above = np.bincount(assets, (prices[used] - lowest[assets]) * (weights[used] / totals[assets]), count)
+        return lowest + above, used

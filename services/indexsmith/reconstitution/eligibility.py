@@ -43,7 +43,7 @@ def apply_screen(review: Review, screen: rules.Screen) -> None:
         case rules.Exchanges():
             _require_exchanges(review, screen.minimum)
         case rules.ListingAge():
-            review.test(screen.rule, partial(_listing_age, review, screen))
+            _require_listing_age(review, screen)
         case rules.UsAccess():
             review.test(screen.rule, partial(_us_access, review))
         case rules.TradedDaily():
@@ -88,14 +88,23 @@ def _require_exchanges(review: Review, minimum: int) -> None:
     review.test("exchanges", listed)
 
 
-def _listing_age(review: Review, screen: rules.ListingAge, asset: str) -> Verdict:
-    review.assumptions.add("An asset's listing age counts from its first price in the daily data.")
-    first = review.history.first_prices.get(asset)
-    if first is None:
-        return False, "no price yet"
-    # The window ends with the reference date, so both ends count.
-    days = (review.reference_date - first).days + 1
-    return days >= screen.days, f"listed for {days} days, since {first}; needs {screen.days}"
+def _require_listing_age(review: Review, screen: rules.ListingAge) -> None:
+    # A listing after the reference date is not yet known to this review.
+    listings = {asset: day for asset, day in review.history.listing_dates().items() if day <= review.reference_date}
+
+    def seasoned(asset: str) -> Verdict:
+        if asset not in listings:
+            review.assumptions.add(
+                "Where no listing date shows in the data, an asset's age counts from its first price."
+            )
+        first = listings.get(asset) or review.history.first_prices.get(asset)
+        if first is None:
+            return False, "no price yet"
+        # The window ends with the reference date, so both ends count.
+        days = (review.reference_date - first).days + 1
+        return days >= screen.days, f"listed for {days} days, since {first}; needs {screen.days}"
+
+    review.test(screen.rule, seasoned)
 
 
 def _us_access(review: Review, asset: str) -> Verdict:

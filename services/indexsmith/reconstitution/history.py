@@ -26,10 +26,15 @@ class Volumes:
 class MarketHistory:
     days: dict[date, MarketDay] = field(default_factory=dict)
     first_prices: dict[str, date] = field(default_factory=dict)
+    # The first date on which an exchange showed volume in each asset.
+    first_listings: dict[str, date] = field(default_factory=dict)
+    # The last date that has rows.
     latest: date = date.min
 
     def add(self, rows: MarketDay) -> None:
         """Rows for a date that is already held replace those of the same assets."""
+        if not rows.assets:
+            return
         day = date.fromisoformat(rows.date)
         self.days[day] = _overlay(self.days[day], rows) if day in self.days else rows
         assets = set(rows.assets)
@@ -39,7 +44,15 @@ class MarketHistory:
             for asset, price in zip(rows.assets, rows.prices, strict=True):
                 if price and day < self.first_prices.get(asset, date.max):
                     self.first_prices[asset] = day
+        for asset, _, volume in _venue_rows(rows):
+            if volume and day < self.first_listings.get(asset, date.max):
+                self.first_listings[asset] = day
         self.latest = max(self.latest, day)
+
+    def listing_dates(self) -> dict[str, date]:
+        """For the assets that came to an exchange after volume by exchange began. The others were there before."""
+        began = min(self.first_listings.values(), default=date.max)
+        return {asset: day for asset, day in self.first_listings.items() if day > began}
 
     def forget(self, today: date) -> None:
         oldest = today - timedelta(KEPT_DAYS)

@@ -117,14 +117,22 @@ class ReconstitutionMachine(Machine[ReconstitutionState]):
 
     def _announce_due(self, symbol: str, close: Close, today: date) -> bool:
         plan = self.state.plans[symbol]
-        if plan.upcoming and plan.upcoming.effective < today:
-            # Every date has a close, so these dates fell before the data or the definition.
+        if plan.rules is None and plan.cursor < today:
+            # This is the index's first close. Earlier dates fell before the data or the definition.
             self._move_on(symbol, today)
         while (dates := plan.upcoming) and dates.announcement <= today:
+            if self.state.history.latest < dates.reference:
+                if not plan.awaits_rows:
+                    self._flag(
+                        symbol, close, f"The review for {dates.effective} waits for daily rows of {dates.reference}."
+                    )
+                plan.awaits_rows = True
+                break
             if self._reply is None:
                 self.question = GetFactsRequest(date=dates.reference.isoformat(), revision=close.facts_revision)
                 return False
             facts, self._reply = self._reply, None
+            plan.awaits_rows = False
             self._select(symbol, dates, facts, close)
             self._move_on(symbol, dates.effective + ONE_DAY)
         return True

@@ -25,6 +25,8 @@ class IndexPlan:
     # No reconstitution that takes effect before this date is left to announce.
     cursor: date
     upcoming: Reconstitution | None = None
+    # True while `upcoming` is due and the daily rows of its reference date have not come.
+    awaits_rows: bool = False
     # Oldest first: the selection in effect, and those still to take effect.
     announced: list[Announced] = field(default_factory=list)
     rules: RulesInForce | None = None

@@ -9,15 +9,15 @@ from indexsmith.reconstitution.review import Review
 
 
 def select_with_buffer(ranked: Sequence[str], incumbents: Set[str], buffer: Buffer) -> dict[str, str]:
-    """Seat the top `upper`, then incumbents down to `lower`, then newcomers, then any incumbent left.
+    """Seat the top `upper`, then incumbents down to `lower`, then the largest newcomers.
 
-    Returns each member with the reason for its seat.
+    Returns each member with the reason for its seat. As `lower` is at least the count,
+    a seat stays empty only when no eligible asset is left.
     """
     steps = {
         f"in the top {buffer.upper}": ranked[: buffer.upper],
         f"an incumbent in the top {buffer.lower}": [each for each in ranked[: buffer.lower] if each in incumbents],
         "the largest newcomer for an open seat": [each for each in ranked if each not in incumbents],
-        "an incumbent for a seat that no newcomer could fill": ranked,
     }
     seats: dict[str, str] = {}
     for reason, assets in steps.items():

@@ -88,7 +88,7 @@ def _unpacked(path: Path) -> bytes:
             if len(names) != 1:
                 raise InputError(f"{path}: holds {len(names)} files; unpack it and name the ones to read")
             return archive.read(names[0])
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+    except (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: cannot be unpacked ({error})") from None
 
 
@@ -169,7 +169,8 @@ def _json_lines(path: Path, text: str) -> Grid:
 def _parquet(path: Path, content: bytes) -> Grid:
     try:
         table = pq.ParquetFile(pa.BufferReader(content)).read()
-    except (pa.ArrowException, OSError) as error:
+        table.validate(full=True)
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as Parquet ({str(error).splitlines()[0]})") from None
     columns = [column.combine_chunks() for column in table.columns]
     return Grid(table.column_names, columns, range(1, table.num_rows + 1))

@@ -18,7 +18,7 @@ CREATE TABLE IF NOT EXISTS events_log (
     position UInt32 CODEC(Delta, ZSTD),
     digest UInt64 CODEC(ZSTD)
 ) ENGINE = ReplacingMergeTree ORDER BY (stream, sequence, position, digest);
-CREATE VIEW IF NOT EXISTS events AS SELECT * FROM events_log FINAL;
+CREATE VIEW IF NOT EXISTS events AS SELECT concat(stream, '/', toString(sequence)) AS id, * FROM events_log FINAL;
 
 -- Where each event stood on each topic. For an inbox, this is the order in which its machine read.
 CREATE TABLE IF NOT EXISTS deliveries_log (
