@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RELEASED_SCHEMA := proto/released.binpb
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+.DELETE_ON_ERROR:
 .PHONY: help demo test lint format generate lock up down
 
 help: ## List the targets
@@ -18,16 +20,20 @@ lint: .venv/installed-dev ## Check style, types, protobuf files, import rules an
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/buf lint
+	$(BIN)/buf breaking --against $(RELEASED_SCHEMA)
 	$(BIN)/buf format --diff --exit-code
 	$(BIN)/lint-imports
 	$(BIN)/python -m tools.generate --check
+	$(BIN)/buf build --exclude-source-info --output - | cmp - $(RELEASED_SCHEMA)
 
 format: .venv/installed-dev ## Format Python and protobuf files
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 	$(BIN)/buf format --write
 
-generate: .venv/installed-dev ## Generate Python code from proto/
+generate: .venv/installed-dev ## Generate Python code from proto/, unless the change would break a subscriber
+	$(BIN)/buf breaking --against $(RELEASED_SCHEMA)
+	$(BIN)/buf build --exclude-source-info --output $(RELEASED_SCHEMA)
 	$(BIN)/python -m tools.generate
 
 lock: .venv/installed-dev ## Pin every dependency in constraints.txt

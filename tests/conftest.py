@@ -1,0 +1,50 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from indexsmith.cli.main import main
+from tests.support import Outcome, need
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# A developer's own settings must not point a test at their platform or collector.
+for name in [name for name in os.environ if name.startswith(("INDEXSMITH_", "OTEL_"))]:
+    if name != "INDEXSMITH_REAL_DATA":
+        del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("INDEXSMITH_REAL_DATA", "")
+    need(folder and Path(folder).is_dir(), "the real market data (set INDEXSMITH_REAL_DATA to its folder)")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs a command in this process, which is quicker than starting another."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["indexsmith", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return Outcome(ending.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file

@@ -1,0 +1,196 @@
+import json
+import os
+import shutil
+
+import pytest
+
+from indexsmith.ingest.simulation import simulate
+from indexsmith.ledger.store import open_store
+from tests.support import command, read_csv
+from tools.processes import free_port
+
+COMMANDS = ["demo", "backtest", "rates", "schedule", "indices", "import", "serve", "replay"]
+TRADES = "time,exchange,base,quote,price,quantity,trade_id\n2025-01-01T11:30:00Z,x,BTC,USD,100,1,1\n"
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    store = tmp_path_factory.mktemp("demo") / "store"
+    return command("demo", "--store", store), store
+
+
+@pytest.fixture
+def history(write):
+    """The simulated market's history, as a user's two files."""
+    market = simulate()
+    daily = [
+        ",".join(map(str, (day.date, *row)))
+        for day in market.days
+        for row in zip(day.assets, day.prices, day.supplies, day.volumes_usd, strict=True)
+    ]
+    assets = [f"{row.asset},{';'.join(row.flags)},{row.exchange_count}" for row in market.facts]
+    return [
+        *("--daily", write("daily.csv", "\n".join(["date,asset,price,supply,volume_usd", *daily]))),
+        *("--assets", write("assets.csv", "\n".join(["asset,flags,exchange_count", *assets]))),
+    ]
+
+
+def test_the_demo_ticks_through_a_reconstitution_and_says_that_it_is_simulated(demo):
+    outcome, _ = demo
+    assert outcome.status == 0
+    words = " ".join(outcome.out.split())
+    # The simulation makes two assets grow and two shrink.
+    for part in ("joined sim-acacia", "joined sim-cypress", "left sim-rowan", "left sim-teak"):
+        assert part in words
+    for part in ("simulated market", "2026-01-30 at 16:00 New York", "2026-01-30 16:00:00 CD20SETT", "Replay is exact"):
+        assert part in words
+
+
+def test_the_demos_store_replays_in_another_time_zone(demo):
+    outcome = command("replay", "--store", demo[1], environment=os.environ | {"TZ": "Pacific/Chatham"})
+    assert outcome.status == 0
+    assert outcome.out in demo[0].out
+
+
+def test_replay_names_an_altered_level_and_exits_with_1(cli, demo, tmp_path):
+    copy = shutil.copytree(demo[1], tmp_path / "store", symlinks=True)
+    with open_store(str(copy)) as store:
+        where = "series = 'CD20' AND time = '2026-01-30 20:30:00'"
+        store.execute(f"ALTER TABLE levels_log UPDATE level = 900 WHERE {where} SETTINGS mutations_sync = 1")
+    outcome = cli("replay", "--store", copy)
+    assert outcome.status == 1
+    (difference,) = outcome.out.splitlines()[1:]
+    assert "level CD20 at 2026-01-30T20:30:00Z" in difference
+    assert "level stored as 900.0" in difference
+
+
+def test_a_backtests_files_agree_with_each_other(cli, history, tmp_path):
+    out = tmp_path / "deep" / "out"
+    outcome = cli("backtest", *history, "--index", "CD20", "--index", "cmi", "--out", out)
+    assert outcome.status == 0
+    assert "stands for that date's 16:00 New York close" in outcome.out
+    assert (out / "levels.png").read_bytes().startswith(b"\x89PNG")
+    levels, constituents, decisions = (
+        read_csv(out / f"{name}.csv") for name in ("levels", "constituents", "decisions")
+    )
+    assert [",".join(rows[0]) for rows in (levels, constituents, decisions)] == [
+        "index,date,level,divisor",
+        "index,effective_date,asset,weight,supply,adjustment_factor",
+        "index,effective_date,asset,outcome,rule,detail",
+    ]
+
+    def key(row):
+        return row["index"], row["effective_date"], row["asset"]
+
+    assert {key(row) for row in decisions if row["outcome"] == "in"} == set(map(key, constituents))
+    prices = {(row["date"], row["asset"]): float(row["price"]) for row in read_csv(history[1])}
+    assert {row["index"] for row in levels} == {"CD20", "CMI"}
+    for level in levels:
+        rows = [
+            row for row in constituents if row["index"] == level["index"] and row["effective_date"] <= level["date"]
+        ]
+        value = sum(
+            prices[level["date"], row["asset"]] * float(row["supply"]) * float(row["adjustment_factor"])
+            for row in rows
+            if row["effective_date"] == rows[-1]["effective_date"]
+        )
+        assert value / float(level["divisor"]) == pytest.approx(float(level["level"]), rel=1e-13)
+
+
+def test_a_store_takes_the_same_backtest_again_and_no_other(cli, history, tmp_path):
+    arguments = ["backtest", *history, "--index", "CD20", "--store", tmp_path / "store", "--out"]
+
+    def stored_rows():
+        with open_store(str(tmp_path / "store")) as store:
+            return store.rows("SELECT sum(total_rows) FROM system.tables WHERE database = currentDatabase()")
+
+    assert cli(*arguments, tmp_path / "first").status == 0
+    before = stored_rows()
+    assert cli(*arguments, tmp_path / "second").status == 0
+    assert read_csv(tmp_path / "second" / "levels.csv") == read_csv(tmp_path / "first" / "levels.csv")
+    other = cli(*arguments, tmp_path / "third", "--to", "2025-12-31")
+    assert (other.status, "holds another run" in other.err, (tmp_path / "third").exists()) == (2, True, False)
+    assert stored_rows() == before
+
+
+def test_rates_in_each_format(cli, write):
+    trades = write("t.csv", TRADES + "2025-01-01T11:40:00Z,y,BTC,USD,110,1,1\n2025-01-01T12:00:00Z,x,NEW,USD,5,1,2\n")
+    arguments = ["rates", trades, "--method", "vwap-60m", "--at", "2025-01-01T07:00:00-05:00"]
+    assert cli(*arguments, "--format", "csv").out.splitlines() == [
+        "asset,time,method,rate,status",
+        "BTC,2025-01-01T12:00:00Z,vwap-60m,105.0,ok",
+        "NEW,2025-01-01T12:00:00Z,vwap-60m,,missing",
+    ]
+    assert [row["rate"] for row in json.loads(cli(*arguments, "--format", "json").out)] == ["105.0", None]
+    assert cli(*arguments).out.splitlines()[1].split() == ["BTC", "2025-01-01T12:00:00Z", "vwap-60m", "105.0", "ok"]
+
+
+def test_indices_labels_the_stand_in(cli):
+    rows = cli("indices", "--format", "csv").rows
+    assert next(iter(rows[0])) == "symbol"
+    assert {row["symbol"]: row["stand_in"] for row in rows} == {"CD20": "no", "CMI": "yes"}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_an_example(cli, name):
+    outcome = cli(name, "--help")
+    assert outcome.status == 0
+    assert f"Example: indexsmith {name}" in " ".join(outcome.out.split())
+
+
+BACKTEST = "backtest --daily daily.csv --assets assets.csv --index CD20 --store store --out out"
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (BACKTEST.replace("daily.csv", "nowhere.csv"), "nowhere.csv: no such file"),
+        (BACKTEST.replace("CD20", "CD21"), "unknown index 'CD21'; known: CD20, CMI"),
+        (BACKTEST.replace("daily.csv", "bad.csv"), "bad.csv: row 3: price 'oops' is not a number"),
+        (BACKTEST.replace("assets.csv", "daily.csv"), "it has the columns of another kind of file"),
+        (BACKTEST + " --from 31/01/2025", "--from '31/01/2025' is not a date"),
+        (BACKTEST + " --from 2027-01-01", "ends before --from 2027-01-01"),
+        (BACKTEST + " --from 2025-12-01 --to 2025-11-01", "is after --to"),
+        (BACKTEST + " --definitions nowhere", "nowhere: no such folder"),
+        (BACKTEST.replace("--store store", "--to 2025-09-01"), "CD20 has no levels. No asset qualifies for 2025-07-31"),
+        (BACKTEST.replace("--store store --out out", "--out bad.csv"), "bad.csv: cannot be written"),
+        (BACKTEST.replace("--store store", "--store ."), "holds other files"),
+        ("schedule CD21 --year 2025", "unknown index 'CD21'"),
+        ("schedule CD20 --year 25", "--year 25 is not between"),
+        ("rates nowhere.csv --method blended --at 2025-01-01T12:00Z", "nowhere.csv: no such file"),
+        ("rates trades.csv --method mean --at 2025-01-01T12:00Z", "unknown rate method 'mean'"),
+        ("rates trades.csv --method blended --at noon", "--at 'noon' is not a time"),
+        ("replay --store store", "store: holds no indexsmith store"),
+        ("replay --store tcp://127.0.0.1", "a store is a folder, or a URL that starts with http"),
+        ("import trades.csv bad.csv", "bad.csv: row 3: price 'oops'"),
+        ("import future.csv", "future.csv: row 2: time '2095-01-01T11:30:00Z' is in the future"),
+        ("import", "give either files to import or --simulated"),
+        ("serve ledger", "the ledger needs a store"),
+        ("serve rates --wall-clock", "are for ingest"),
+        ("serve rates --kafka nonsense", "INDEXSMITH_KAFKA is 'nonsense'"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2_and_writes_nothing(
+    cli, history, write, tmp_path, monkeypatch, line, cause
+):
+    write("bad.csv", "date,asset,price,supply,volume_usd\n2025-01-01,a,1,1,1\n2025-01-02,a,oops,1,1\n")
+    write("trades.csv", TRADES)
+    write("future.csv", TRADES.replace("2025", "2095"))
+    monkeypatch.chdir(tmp_path)
+    before = sorted(tmp_path.iterdir())
+    outcome = cli(*line.split())
+    assert (outcome.status, outcome.out, len(outcome.err.splitlines())) == (2, "", 1)
+    assert cause in outcome.err
+    assert sorted(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    "line", ["import --simulated --kafka {}", "serve rates --kafka {}", "replay --store http://me:secret@{}/books"]
+)
+def test_an_absent_server_gets_one_line_with_no_password(line):
+    address = f"127.0.0.1:{free_port()}"
+    environment = os.environ | {"INDEXSMITH_KAFKA_TIMEOUT_S": "1", "no_proxy": "*"}
+    outcome = command(*line.format(address).split(), environment=environment)
+    assert (outcome.status, len(outcome.err.splitlines())) == (2, 1), outcome.err
+    assert address in outcome.err
+    assert "secret" not in outcome.err

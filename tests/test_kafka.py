@@ -1,0 +1,211 @@
+"""The six services as processes on real Kafka, read by a plain kafka-python consumer."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+from itertools import pairwise
+from types import SimpleNamespace
+
+import pytest
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+
+from indexsmith.core.times import MINUTE_NS, SECOND_NS, format_time
+from indexsmith.ingest.feed import start_submission
+from indexsmith.ingest.files.layouts import TRADES
+from indexsmith.ingest.files.reader import read_market_data
+from indexsmith.ingest.files.table import read_table
+from indexsmith.ingest.simulation import simulate
+from indexsmith.ledger.store import open_store
+from indexsmith.methodology.catalogue import load_catalogue
+from indexsmith.runtime.in_process import run_in_process
+from indexsmith.runtime.kafka.submitter import import_submissions
+from indexsmith.runtime.settings import Settings
+from indexsmith.v1.event_pb2 import Event
+from tests.collector import collecting
+from tests.support import ROOT, command, eventually, need, ns, payloads, published
+from tools.local_kafka import LocalKafka, missing_tool
+from tools.local_platform import SERVICES, LocalServices
+from tools.processes import free_port
+
+PUBLIC = ("levels", "rates", "settlements")
+
+
+@contextmanager
+def broker(folder):
+    need(not missing_tool(), missing_tool())
+    kafka = LocalKafka(folder, free_port())
+    try:
+        kafka.start()
+        yield kafka
+    finally:
+        kafka.stop()
+
+
+@contextmanager
+def platform(kafka, folder, *ingest_options, **settings):
+    address = f"127.0.0.1:{free_port()}"
+    settings |= {"kafka": kafka.address, "classification_listen": address, "classification_address": address}
+    environment = {f"INDEXSMITH_{name.upper()}": str(value) for name, value in settings.items() if name.islower()}
+    environment |= {name: value for name, value in settings.items() if not name.islower()}
+    services = LocalServices(folder, environment | {"no_proxy": "*"}, ingest_options)
+    try:
+        services.start()
+        yield services
+    finally:
+        services.stop()
+
+
+def messages(kafka, *topics):
+    """Everything on the topics, as any subscriber would read it."""
+    with closing(KafkaConsumer(bootstrap_servers=kafka.address, enable_auto_commit=False)) as consumer:
+        names = [f"indexsmith.{topic}" for topic in topics]
+        partitions = [TopicPartition(name, number) for name in names for number in consumer.partitions_for_topic(name)]
+        consumer.assign(partitions)
+        consumer.seek_to_beginning()
+        total, found = sum(consumer.end_offsets(partitions).values()), []
+
+        def has_all():
+            found.extend(each for batch in consumer.poll(timeout_ms=200, max_records=10_000).values() for each in batch)
+            return len(found) >= total
+
+        eventually(has_all, f"the messages of {topics}")
+        return found
+
+
+def events_of(found):
+    return [Event.FromString(message.value) for message in found]
+
+
+def in_process(*feeds):
+    catalogue = load_catalogue()
+    start = start_submission("local", catalogue, list(catalogue))
+    return list(run_in_process([start, *(each for feed in feeds for each in feed.submissions())]))
+
+
+@pytest.fixture(scope="module")
+def run(real_data, tmp_path_factory):
+    """The real Coinbase hour and then the simulated market. The broker is stopped before any test looks."""
+    folder, coinbase = tmp_path_factory.mktemp("kafka"), real_data / "trades/coinbase-btc-usd-2023-09-05.csv"
+    with broker(folder) as kafka, collecting() as collector:
+        tracing = {"OTEL_EXPORTER_OTLP_ENDPOINT": collector.endpoint}
+        with platform(kafka, folder, partitions=3, batch_size=4, **tracing) as services:
+            imports = [
+                command("import", *arguments, "--format", "csv", environment=services.environment)
+                for arguments in ([coinbase, "--exchange", "coinbase"],) * 2 + (["--simulated"],)
+            ]
+        found, batches = messages(kafka, *PUBLIC), payloads(events_of(messages(kafka, "trades")), "trades")
+    expected = in_process(read_market_data([read_table(coinbase, [TRADES])], "coinbase"), simulate())
+    return SimpleNamespace(
+        messages=found, batches=batches, imports=imports, expected=expected, collector=collector, store=folder / "store"
+    )
+
+
+def test_import_reports_its_rows_and_a_second_import_adds_none(run):
+    assert [each.status for each in run.imports] == [0, 0, 0]
+    assert run.imports[0].rows == [{"rows": "5882", "outcome": "trades recorded"}]
+    assert run.imports[1].rows == [{"rows": "5882", "outcome": "trades already recorded"}]
+
+
+def test_levels_and_rates_equal_the_in_process_runs_bit_for_bit(run):
+    assert {message.partition for message in run.messages if message.topic == "indexsmith.rates"} == {0, 1, 2}
+    assert max(len(batch.prices) for batch in run.batches) == 4
+    assert max(len(batch.prices) for batch in payloads(run.expected, "trades")) > 100
+
+    levels, rates = published(events_of(run.messages))
+    print(f"{len(levels):,} levels and {len(rates):,} rates")
+    assert (levels, rates) == published(run.expected)
+    # 70 minutes of ticks.
+    assert sum(key.startswith("CD20/") for key in levels) == 70 * 12
+    assert float(rates[ns("2023-09-05T17:00Z"), "vwap-60m", "BTC"][1]) == pytest.approx(25769.40105465628, rel=1e-13)
+
+
+def test_one_trace_follows_a_batch_from_ingest_to_its_level(run):
+    # The settlement waits for other shards and for reconstitution, and still belongs to the trace of its batch.
+    for level_id, last_step in [("CD20/2026-01-30T20:30:00Z/0", "tick"), ("CD20SETT/2026-01-30T21:00:00Z/0", "close")]:
+        message = next(each for each in run.messages if Event.FromString(each.value).level.id == level_id)
+        _, trace_id, span_id, _ = dict(message.headers)["traceparent"].decode().split("-")
+        path = run.collector.ancestry(span_id)
+        assert [span.service.split("-")[1] for span in path] == ["import", "ingest", "rates", "calculation"]
+        assert path[2].name.endswith(last_step)
+        names = {re.sub(r"-\d", "", span.name) for span in run.collector.spans.values() if span.trace_id == trace_id}
+        assert names >= {"rates trades", "ledger trades", "ledger level"}
+
+
+def test_a_trace_crosses_grpc(run):
+    span_id = next(key for key, span in run.collector.spans.items() if span.name == "GetFacts")
+    *_, caller, server = run.collector.ancestry(span_id)
+    assert (caller.service, server.service) == ("indexsmith-reconstitution", "indexsmith-classification")
+
+
+def test_the_store_replays_with_the_broker_stopped(run):
+    outcome = command("replay", "--store", run.store)
+    levels, rates = published(run.expected)
+    assert outcome.status == 0
+    assert outcome.out.startswith(f"Replay is exact: {len(levels):,} levels, {len(rates):,} rates")
+
+
+def test_killed_services_resume_from_their_snapshots_and_say_the_same_again(tmp_path):
+    market = simulate()
+    feed = list(market.submissions())
+    with broker(tmp_path) as kafka:
+        settings = Settings(kafka=kafka.address)
+        with platform(kafka, tmp_path, snapshot_s=3600) as services:
+            import_submissions(settings, feed[:100], 120)
+            # A clean stop saves snapshots. What follows is not saved, so it is worked out and sent again.
+            services.stop()
+            services.start()
+            import_submissions(settings, feed[100:600], 120)
+            eventually(lambda: len(messages(kafka, "levels")) > 500, "levels")
+            for service in services.processes.values():
+                service.stop(kill=True)
+            with closing(KafkaProducer(bootstrap_servers=kafka.address)) as producer:
+                for topic in ("submissions", "trades", "calculation"):
+                    producer.send(f"indexsmith.{topic}", b"\xff not an event", partition=0).get(30)
+            services.start()
+            assert re.search("starts at offset [1-9]", services.processes["calculation"].log.read_text())
+            import_submissions(settings, feed[600:], 120)
+        found = messages(kafka, *PUBLIC)
+
+    contents = {(Event.FromString(message.value).id, message.value) for message in found}
+    assert len(found) > len(contents) == len(dict(contents))
+    expected = published(in_process(market))
+    assert published(events_of(found)) == expected
+    assert command("replay", "--store", tmp_path / "store").out.startswith(
+        f"Replay is exact: {len(expected[0]):,} levels"
+    )
+    with open_store(str(tmp_path / "store")) as store:
+        assert store.rows("SELECT count() FROM trades") == [(len(market.trades.prices),)]
+
+
+def test_make_up_ticks_by_the_wall_clock_and_make_down_leaves_nothing_running(tmp_path, write):
+    need(not missing_tool(), missing_tool())
+    kafka, grpc_address = SimpleNamespace(address=f"127.0.0.1:{free_port()}"), f"127.0.0.1:{free_port()}"
+    environment = os.environ | {"INDEXSMITH_KAFKA": kafka.address, "INDEXSMITH_TICK_S": "1"}
+    environment |= dict.fromkeys(
+        ["INDEXSMITH_CLASSIFICATION_LISTEN", "INDEXSMITH_CLASSIFICATION_ADDRESS"], grpc_address
+    )
+
+    def tool(*arguments):
+        line = [sys.executable, "-m", "tools.local_platform", *arguments, "--folder", tmp_path / "local"]
+        return subprocess.run(line, env=environment, cwd=ROOT, capture_output=True, text=True, timeout=400)
+
+    try:
+        up = tool("up", "--wall-clock")
+        assert up.returncode == 0, up.stderr
+        rows = [f"{format_time(time.time_ns() - age)},x,BTC,USD,100,1" for age in (0, 90 * MINUTE_NS)]
+        trades = write("trades.csv", "\n".join(["time,exchange,base,quote,price,quantity", *rows]))
+        outcome = command("import", trades, environment=environment)
+        assert (outcome.status, "rejected 1 trades stamped more than an hour behind" in outcome.err) == (2, True)
+        eventually(lambda: len(messages(kafka, "rates")) >= 10, "five ticks")
+
+        ticks = [each.tick for each in payloads(events_of(messages(kafka, "rates")), "rates") if each.methods[0].assets]
+        assert all(tick.live for tick in ticks)
+        assert {later.time_ns - earlier.time_ns for earlier, later in pairwise(ticks)} == {SECOND_NS}
+    finally:
+        down = tool("down")
+    assert down.stdout == f"Stopped {', '.join(SERVICES)}, Kafka.\n"
+    assert tool("down").stdout == "Nothing was running.\n"
+    assert command("replay", "--store", tmp_path / "local" / "store").status == 0

@@ -1,0 +1,44 @@
+"""The package runs from a copy installed outside the checkout. Dependencies are borrowed, to stay offline."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, need
+
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation"]
+
+
+def call(*arguments, **options):
+    result = subprocess.run(arguments, capture_output=True, text=True, timeout=300, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def wheel(folder):
+    call(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(folder):
+    need(shutil.which("git"), "git")
+    shutil.copytree(ROOT / "services", folder / "services")
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    git = ["git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"]
+    for step in (["init"], ["add", "."], ["commit", "--message", "Copy"]):
+        call(*git, *step)
+    return f"git+{folder.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
+    site = tmp_path / "site"
+    call(*PIP, "install", *OFFLINE, "--target", site, source(tmp_path / "source"))
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert call(sys.executable, "-c", "import indexsmith; print(indexsmith.__file__)", **options).startswith(str(site))
+    assert "Replay is exact" in call(site / "bin" / "indexsmith", "demo", **options)
