@@ -1,0 +1,51 @@
+"""What each release stored must open in this one. `tests/released/write.py` made the archives."""
+
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from indexsmith.audit.replay import replay
+from indexsmith.core.topics import Partition, Topic
+from indexsmith.ledger.store import FORMAT_VERSION, open_store
+from indexsmith.runtime.kafka.machine_worker import SNAPSHOT_FORMAT
+from indexsmith.v1.submission_pb2 import Submission
+from tests.network import Network
+from tests.support import payloads
+
+ARCHIVES = sorted(Path(__file__).with_name("released").glob("*.tar.xz"))
+
+
+@pytest.fixture(params=ARCHIVES, ids=lambda path: path.name)
+def released(request, tmp_path):
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path, filter="tar")
+    return tmp_path
+
+
+def test_the_current_formats_have_an_archive():
+    assert f"store-{FORMAT_VERSION}-snapshots-{SNAPSHOT_FORMAT}.tar.xz" in [path.name for path in ARCHIVES]
+
+
+def test_a_released_store_replays_exactly(released):
+    with open_store(str(released / "store"), create=False) as store:
+        report = replay(store)
+    assert (report.first_differences, report.unrecorded) == ([], 0)
+    assert all(report.compared[table] for table in ("levels", "rates", "decisions", "constituent_changes"))
+
+
+def test_released_snapshots_go_on_to_the_levels_that_the_release_published(released):
+    network = Network()
+    for path in released.glob("*.snapshot"):
+        topic, number, _ = path.name.split(".")
+        inbox = Partition(Topic(topic), int(number))
+        network.snapshots[inbox] = path.read_bytes()
+        network.crash(inbox)
+        network.inboxes[inbox] = [None] * network.hosts[inbox].cursor.next_offset
+    network.submit(*(Submission.FromString(path.read_bytes()) for path in sorted(released.glob("*.submission"))))
+    events = network.settle().events
+    with open_store(str(released / "store"), create=False) as store:
+        stored = store.rows("SELECT series, level FROM levels WHERE stream = 'calculation' ORDER BY sequence")
+    levels = [(level.series, level.value) for level in payloads(events, "level")]
+    assert payloads(events, "rebalance")
+    assert levels == stored[-len(levels) :]
