@@ -4,10 +4,10 @@ RELEASED_SCHEMA := proto/released.binpb
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .DELETE_ON_ERROR:
-.PHONY: help demo test lint format generate lock up down
+.PHONY: help demo test lint check-install format generate lock up down
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-14s %s\n", $$1, $$2}' Makefile
 
 demo: .venv/installed ## Run a simulated market through every service, then replay it
 	@$(BIN)/indexsmith demo
@@ -25,6 +25,13 @@ lint: .venv/installed-dev ## Check style, types, protobuf files, import rules an
 	$(BIN)/lint-imports
 	$(BIN)/python -m tools.generate --check
 	$(BIN)/buf build --exclude-source-info --output - | cmp - $(RELEASED_SCHEMA)
+
+check-install: .venv/installed-dev ## Run the demo from a wheel, with only the dependencies that it declares
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir "$$scratch" .; \
+	$(BIN)/uv venv --quiet --python $(BIN)/python "$$scratch/venv"; \
+	$(BIN)/uv pip install --quiet --python "$$scratch/venv" --constraint constraints.txt "$$scratch"/*.whl; \
+	cd "$$scratch"; venv/bin/indexsmith demo; venv/bin/python -c 'import indexsmith.runtime.kafka.services'
 
 format: .venv/installed-dev ## Format Python and protobuf files
 	$(BIN)/ruff check --select I --fix .
