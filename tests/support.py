@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import subprocess
 import sys
 import time
@@ -48,6 +49,11 @@ def command(*arguments, environment=None):
         env=environment,
     )
     return Outcome(result.returncode, result.stdout, result.stderr)
+
+
+def example(page, language):
+    """The first code block of a language on a page of the docs."""
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)[1]
 
 
 def read_csv(path):

@@ -4,9 +4,11 @@ import shutil
 
 import pytest
 
+from indexsmith.core.topics import Topic
 from indexsmith.ingest.simulation import simulate
 from indexsmith.ledger.store import open_store
-from tests.support import command, read_csv
+from indexsmith.runtime.settings import Settings
+from tests.support import ROOT, command, example, read_csv
 from tools.processes import free_port
 
 COMMANDS = ["demo", "backtest", "rates", "schedule", "indices", "import", "serve", "replay"]
@@ -111,6 +113,25 @@ def test_a_store_takes_the_same_backtest_again_and_no_other(cli, history, tmp_pa
     other = cli(*arguments, tmp_path / "third", "--to", "2025-12-31")
     assert (other.status, "holds another run" in other.err, (tmp_path / "third").exists()) == (2, True, False)
     assert stored_rows() == before
+
+
+def test_the_definition_in_the_docs(cli, history, write, tmp_path):
+    folder = write("mine/top5.yaml", example("definitions.md", "yaml")).parent
+    assert cli("backtest", *history, "--index", "TOP5", "--definitions", folder, "--out", tmp_path / "out").status == 0
+    weights = [float(row["weight"]) for row in read_csv(tmp_path / "out" / "constituents.csv")]
+    assert (len(weights), weights[:2]) == (5, [0.35, 0.25])
+
+
+def test_the_query_in_the_docs_gives_the_demos_settlement(demo):
+    with open_store(str(demo[1])) as store:
+        _, published, _ = store.rows(example("ledger.md", "sql"))[0]
+    assert f"2026-01-30 16:00:00 CD20SETT {published}" in " ".join(demo[0].out.split())
+
+
+def test_the_docs_list_every_setting_and_topic():
+    operating, topics = ((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("operating.md", "topics.md"))
+    assert [name for name in Settings.model_fields if f"`INDEXSMITH_{name.upper()}`" not in operating] == []
+    assert [topic for topic in Topic if f"`indexsmith.{topic}`" not in topics] == []
 
 
 def test_rates_in_each_format(cli, write):

@@ -25,7 +25,7 @@ from indexsmith.runtime.kafka.submitter import import_submissions
 from indexsmith.runtime.settings import Settings
 from indexsmith.v1.event_pb2 import Event
 from tests.collector import collecting
-from tests.support import ROOT, command, eventually, need, ns, payloads, published
+from tests.support import ROOT, command, eventually, example, need, ns, payloads, published
 from tools.local_kafka import LocalKafka, missing_tool
 from tools.local_platform import SERVICES, LocalServices
 from tools.processes import free_port
@@ -96,10 +96,22 @@ def run(real_data, tmp_path_factory):
                 command("import", *arguments, "--format", "csv", environment=services.environment)
                 for arguments in ([coinbase, "--exchange", "coinbase"],) * 2 + (["--simulated"],)
             ]
+        subscriber = subprocess.run(
+            [sys.executable, "-c", example("topics.md", "python").replace("127.0.0.1:9092", kafka.address)],
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
         found, batches = messages(kafka, *PUBLIC), payloads(events_of(messages(kafka, "trades")), "trades")
     expected = in_process(read_market_data([read_table(coinbase, [TRADES])], "coinbase"), simulate())
     return SimpleNamespace(
-        messages=found, batches=batches, imports=imports, expected=expected, collector=collector, store=folder / "store"
+        subscriber=subscriber,
+        messages=found,
+        batches=batches,
+        imports=imports,
+        expected=expected,
+        collector=collector,
+        store=folder / "store",
     )
 
 
@@ -120,6 +132,11 @@ def test_levels_and_rates_equal_the_in_process_runs_bit_for_bit(run):
     # 70 minutes of ticks.
     assert sum(key.startswith("CD20/") for key in levels) == 70 * 12
     assert float(rates[ns("2023-09-05T17:00Z"), "vwap-60m", "BTC"][1]) == pytest.approx(25769.40105465628, rel=1e-13)
+
+
+def test_the_subscriber_in_the_docs_prints_every_level(run):
+    expected = [f"{level.id} {level.text}" for level in payloads(run.expected, "level") if level.index == "CD20"]
+    assert run.subscriber.stdout.splitlines() == expected, run.subscriber.stderr
 
 
 def test_one_trace_follows_a_batch_from_ingest_to_its_level(run):

@@ -98,7 +98,8 @@ def import_files(
         str | None, typer.Option(metavar="TIME", help="Tick on to this time after the last trade.")
     ] = None,
     simulated: Annotated[
-        bool, typer.Option("--simulated", help="Feed the demo's simulated market, not files.")
+        bool,
+        typer.Option("--simulated", help="Feed the demo's simulated market. For a trial platform: it stays on record."),
     ] = False,
     wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for ingest's receipt.")] = 300,
     kafka: Kafka = None,
