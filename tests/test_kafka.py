@@ -10,8 +10,9 @@ from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
+from indexsmith.core.errors import InputError
 from indexsmith.core.times import MINUTE_NS, SECOND_NS, format_time
 from indexsmith.ingest.feed import start_submission
 from indexsmith.ingest.files.layouts import TRADES
@@ -21,6 +22,7 @@ from indexsmith.ingest.simulation import simulate
 from indexsmith.ledger.store import open_store
 from indexsmith.methodology.catalogue import load_catalogue
 from indexsmith.runtime.in_process import run_in_process
+from indexsmith.runtime.kafka.broker import LogReader
 from indexsmith.runtime.kafka.submitter import import_submissions
 from indexsmith.runtime.settings import Settings
 from indexsmith.v1.event_pb2 import Event
@@ -181,10 +183,20 @@ def test_killed_services_resume_from_their_snapshots_and_say_the_same_again(tmp_
             with closing(KafkaProducer(bootstrap_servers=kafka.address)) as producer:
                 for topic in ("submissions", "trades", "calculation"):
                     producer.send(f"indexsmith.{topic}", b"\xff not an event", partition=0).get(30)
-            services.start()
+            services.start(["ingest", "rates", "calculation"])
             assert re.search("starts at offset [1-9]", services.processes["calculation"].log.read_text())
             import_submissions(settings, feed[600:], 120)
+            # Reconstitution comes back before the service that it has to ask, and the ledger last of all.
+            reconstitution = services.processes["reconstitution"]
+            reconstitution.start([sys.executable, "-m", "indexsmith", "serve", "reconstitution"], services.environment)
+            reconstitution.wait_until(lambda: "Waiting for classification" in reconstitution.log.read_text())
+            services.start()
         found = messages(kafka, *PUBLIC)
+
+        with closing(KafkaAdminClient(bootstrap_servers=kafka.address)) as admin:
+            admin.delete_records({TopicPartition("indexsmith.trades", 0): 10})
+        with closing(LogReader(settings)) as log, pytest.raises(InputError, match="going on would skip events"):
+            log.read("indexsmith.trades", 0, 9)
 
     contents = {(Event.FromString(message.value).id, message.value) for message in found}
     assert len(found) > len(contents) == len(dict(contents))

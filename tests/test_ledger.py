@@ -7,7 +7,7 @@ from indexsmith.ingest.feed import MarketData
 from indexsmith.ledger import recorder as recorder_module
 from indexsmith.ledger.reader import Reader
 from indexsmith.ledger.recorder import Recorder
-from indexsmith.ledger.rows import SCHEMAS
+from indexsmith.ledger.schemas import SCHEMAS
 from indexsmith.ledger.store import open_store
 from indexsmith.runtime.in_process import run_in_process
 from indexsmith.v1.event_pb2 import Event

@@ -18,25 +18,37 @@ DAILY_ASSUMPTION = (
 Row = tuple[str | float, ...]
 
 
-@contextmanager
-def staging_for(folder: Path) -> Iterator[Path]:
-    """A place to write, whose files move into `folder` only once all of them are whole."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    try:
-        with tempfile.TemporaryDirectory(prefix=".indexsmith-", dir=nearest) as staging:
-            yield Path(staging)
-            folder.mkdir(parents=True, exist_ok=True)
-            for path in Path(staging).iterdir():
-                path.replace(folder / path.name)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror})") from None
+def check_writable(folder: Path) -> None:
+    """Fails now, and not after a long run."""
+    with _staging_for(folder):
+        pass
+
+
+def write_files(results: Results, folder: Path) -> None:
+    """The files move into `folder` only once all of them are whole."""
+    with _staging_for(folder) as staging:
+        _write_all(results, staging)
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in list(staging.iterdir()):
+            path.replace(folder / path.name)
 
 
 def assumptions_of(results: Results) -> list[str]:
     return [DAILY_ASSUMPTION, *sorted(results.assumptions)]
 
 
-def write_files(results: Results, folder: Path) -> None:
+@contextmanager
+def _staging_for(folder: Path) -> Iterator[Path]:
+    """A scratch folder on the same file system."""
+    try:
+        nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+        with tempfile.TemporaryDirectory(prefix=".indexsmith-", dir=nearest) as staging:
+            yield Path(staging)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror})") from None
+
+
+def _write_all(results: Results, folder: Path) -> None:
     tables = {
         "levels.csv": ("index,date,level,divisor", _levels),
         "constituents.csv": ("index,effective_date,asset,weight,supply,adjustment_factor", _constituents),

@@ -36,7 +36,7 @@ def backtest(
     style: FormatOption = Format.TABLE,
 ) -> None:
     """Calculate indices over daily history."""
-    from indexsmith.backtest.files import staging_for, write_files
+    from indexsmith.backtest.files import check_writable, write_files
     from indexsmith.backtest.run import run_history
     from indexsmith.ingest.feed import rows_in
     from indexsmith.ledger.store import open_store
@@ -45,8 +45,9 @@ def backtest(
     catalogue = load_catalogue(definitions)
     symbols = chosen_symbols(index, list(catalogue))
     start_date = optional_date("--from", start)
+    check_writable(out)
     data = _read(daily, assets, start_date, optional_date("--to", end))
-    with open_store(store) if store else nullcontext() as ledger, staging_for(out) as staging:
+    with open_store(store) if store else nullcontext() as ledger:
         results = run_history(
             data,
             catalogue,
@@ -55,8 +56,8 @@ def backtest(
             ledger,
             lambda each: tracked(each, "Calculating", data.row_count, rows_in),
         )
-        _drop_indices_without_levels(results, data)
-        write_files(results, staging)
+    _drop_indices_without_levels(results, data)
+    write_files(results, out)
     warn(data.warnings)
     _print_summary(results, out, style)
 

@@ -10,7 +10,8 @@ from google.protobuf.message import DecodeError
 
 from indexsmith.core.machine import event_id
 from indexsmith.core.topics import Partition, Topic
-from indexsmith.ledger.rows import BULK_TABLES, SCHEMAS, restore_rows
+from indexsmith.ledger.rows import restore_rows
+from indexsmith.ledger.schemas import BULK_TABLES, SCHEMAS
 from indexsmith.ledger.store import Store
 from indexsmith.v1.event_pb2 import Event
 

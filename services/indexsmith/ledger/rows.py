@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from datetime import date
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -10,35 +11,10 @@ import pyarrow as pa
 from indexsmith.core.decimals import exact_text
 from indexsmith.core.labels import RATE_STATUSES, change_of, flag_names, outcome_of
 from indexsmith.core.machine import kind_of
+from indexsmith.ledger.schemas import SCHEMAS
 from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.market_pb2 import Market, MarketDay, TradeBatch
-from indexsmith.v1.rates_pb2 import Rates, Settlement
-
-_TEXT, _FLOAT, _DATE, _TIME = pa.string(), pa.float64(), pa.date32(), pa.timestamp("ns", "UTC")
-_COLUMNS = {
-    "trades": {"time": _TIME}
-    | dict.fromkeys(("exchange", "base", "quote", "asset"), _TEXT)
-    | {"price": _FLOAT, "quantity": _FLOAT, "trade_id": _TEXT},
-    "market_days": {"date": _DATE, "asset": _TEXT}
-    | dict.fromkeys(("price", "market_cap", "supply", "volume_usd"), _FLOAT),
-    "venue_volumes": {"date": _DATE, "asset": _TEXT, "exchange": _TEXT, "volume_usd": _FLOAT},
-    "rates": {"time": _TIME, "method": _TEXT, "asset": _TEXT, "rate": _FLOAT, "status": _TEXT, "revision": pa.uint32()},
-    "levels": {"series": _TEXT, "time": _TIME, "index_symbol": _TEXT, "level": _FLOAT, "published": _TEXT}
-    | {"divisor": _FLOAT, "flags": pa.list_(_TEXT), "revision": pa.uint32(), "composition_id": _TEXT},
-    "decisions": {"index_symbol": _TEXT, "effective_date": _DATE}
-    | dict.fromkeys(("asset", "outcome", "rule", "detail"), _TEXT),
-    "constituents": {"index_symbol": _TEXT, "effective_date": _DATE, "asset": _TEXT}
-    | dict.fromkeys(("weight", "price", "supply", "adjustment_factor"), _FLOAT),
-    "constituent_changes": {"index_symbol": _TEXT, "time": _TIME, "asset": _TEXT, "change": _TEXT}
-    | dict.fromkeys(("units_before", "units_after", "price", "divisor_before", "divisor_after"), _FLOAT),
-    # Last, as it is written last: an event in this table has all of its other rows.
-    "events": {"kind": _TEXT, "run": _TEXT, "occurred_at": _TIME, "recorded_at": _TIME}
-    | {"cause": _TEXT, "supersedes": _TEXT, "body": pa.binary()},
-}
-_KEY = {"stream": _TEXT, "sequence": pa.uint64(), "position": pa.uint32(), "digest": pa.uint64()}
-SCHEMAS = {table: pa.schema(columns | _KEY) for table, columns in _COLUMNS.items()}
-# What these hold is left out of the body in `events`.
-BULK_TABLES = ("trades", "market_days", "venue_volumes", "rates")
+from indexsmith.v1.rates_pb2 import RateColumns
 
 _STATUS_NUMBERS = {name: number for number, name in RATE_STATUSES.items()}
 _TRADE_COLUMNS = ("markets", "market_indexes", "times_ns", "prices", "quantities", "trade_ids")
@@ -87,7 +63,8 @@ def _rows_of(event: Event) -> Iterator[tuple[str, list[Any]]]:
             yield ("venue_volumes", [[when] * len(venues.assets), venues.assets, venues.exchanges, venues.volumes_usd])
             _clear(body.market_day, _DAY_COLUMNS)
         case "rates" | "settlement":
-            yield "rates", _rate_columns(event.occurred_at_ns, getattr(event, kind))
+            if methods := [_rate_columns(event.occurred_at_ns, each) for each in getattr(event, kind).methods]:
+                yield "rates", [list(chain.from_iterable(parts)) for parts in zip(*methods, strict=True)]
             for columns in getattr(body, kind).methods:
                 _clear(columns, _RATE_COLUMNS)
         case _:
@@ -109,19 +86,9 @@ def _trade_columns(batch: TradeBatch) -> list[Any]:
     return [batch.times_ns, *names, batch.prices, batch.quantities, batch.trade_ids]
 
 
-def _rate_columns(time_ns: int, shard: Rates | Settlement) -> list[Any]:
-    parts = [
-        (
-            [time_ns] * len(each.assets),
-            [each.method] * len(each.assets),
-            each.assets,
-            each.values,
-            [RATE_STATUSES[status] for status in each.statuses],
-            [each.revision] * len(each.assets),
-        )
-        for each in shard.methods
-    ]
-    return [[value for part in parts for value in part[column]] for column in range(len(_COLUMNS["rates"]))]
+def _rate_columns(time_ns: int, rates: RateColumns) -> list[Any]:
+    count, statuses = len(rates.assets), [RATE_STATUSES[status] for status in rates.statuses]
+    return [[time_ns] * count, [rates.method] * count, rates.assets, rates.values, statuses, [rates.revision] * count]
 
 
 def _listed_rows(event: Event) -> tuple[str, list[tuple[Any, ...]]]:
