@@ -1,5 +1,7 @@
 """Levels through all the machines, against figures worked by hand."""
 
+from datetime import date
+
 import pytest
 
 from indexsmith.core.decimals import exact_text, rounded_text
@@ -103,7 +105,7 @@ def test_a_run_without_the_base_date_starts_at_the_base_value(base_date):
 
 
 def test_a_start_date_starts_afresh_at_the_next_effective_date():
-    events = run_days(monthly_index(), days("01-01", "03-01"), start_date=dates("2024-02-01", "2024-02-01")[0])
+    events = run_days(monthly_index(), days("01-01", "03-01"), start_date=date(2024, 2, 1))
     assert list(closes(events)) == ["02-29", "03-01"]
     assert not any(each.incumbent for each in payloads(events, "selection")[0].decisions)
 
@@ -199,9 +201,8 @@ def test_settlement_rates_set_the_weights_and_the_divisor_and_spot_rates_the_tic
         *prints("02-29T20:59:00", {"A": 9}),
         *prints("02-29T21:00:01", {"B": 99, "C": 19}),
     ]
-    history = days("01-31", "02-19") + days("02-20", "02-28", FLAT | {"C": 10})
+    history = days("01-24", "02-19") + days("02-20", "02-28", FLAT | {"C": 10})
     schedule = WEEK_AHEAD | {"announce_days_ahead": 7, "weight_days_ahead": 0}
-    history = days("01-24", "01-30") + history
     data = MarketData(facts(*FLAT), history, columns(trades), ns("2024-02-29T21:00:20Z"))
     events = run(monthly_index(schedule=schedule), data)
 

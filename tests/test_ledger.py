@@ -148,8 +148,8 @@ class TestReplay:
             ),
             (
                 f"INSERT INTO levels_log SELECT * REPLACE ('ingest' AS stream) FROM levels WHERE {LEVEL}",
-                "1 rows of levels",
-                "no replayed event holds them",
+                "the table levels",
+                "rows of no replayed event: 1",
             ),
             (
                 f"INSERT INTO levels_log SELECT * REPLACE (sequence + 999 AS sequence) FROM levels WHERE {LEVEL}",

@@ -83,7 +83,7 @@ class _Replay:
         for table in COMPARED_TABLES:
             strays = 0 if table == "events" else self._reader.row_count(table) - self._report.compared[table]
             if strays:
-                self._report.note(Difference("unknown", f"{strays:,} rows of {table}", "no replayed event holds them"))
+                self._report.note(Difference("unknown", f"the table {table}", f"rows of no replayed event: {strays:,}"))
 
     def _recompute(self, machine: Machine[Any], inbox: Partition) -> Iterator[list[Event]]:
         name, current = f"the inbox of {machine.stream}", ""

@@ -31,13 +31,11 @@ def replay_and_report(store: "Store") -> None:
         f"{report.compared[table]:,} {table}" for table in ("levels", "rates", "constituents", "decisions")
     )
     if report.unrecorded:
-        print(
-            f"The record ends {report.unrecorded:,} events short of what its inputs lead to; those were not compared."
-        )
+        print(f"The record ends early. Events that its inputs lead to but it lacks: {report.unrecorded:,}.")
     if not report.difference_count:
         print(f"Replay is exact: {compared} and every divisor match to the bit.")
         return
-    print(f"Replay differs in {report.difference_count:,} places (compared: {compared}):")
+    print(f"Replay found differences: {report.difference_count:,} (compared: {compared})")
     for difference in report.first_differences:
         print(f"  {difference}")
     if more := report.difference_count - len(report.first_differences):
