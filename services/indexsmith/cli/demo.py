@@ -49,9 +49,8 @@ def demo(store: Annotated[str | None, typer.Option(metavar="S", help=f"Keep the 
 
 
 def _print_levels(index: "IndexResults") -> None:
-    from zoneinfo import ZoneInfo
-
     from indexsmith.core.times import to_datetime
+    from indexsmith.methodology.calendar import NEW_YORK_ZONE
 
     close, spots = index.settlements[-1], index.spots
     at_close = bisect_left(spots, close.time_ns, key=lambda level: level.time_ns)
@@ -64,9 +63,13 @@ def _print_levels(index: "IndexResults") -> None:
         "first tick of the new members": spots[at_close + 1],
         "last tick": spots[-1],
     }
-    zone = ZoneInfo("America/New_York")
     rows = [
-        (f"{to_datetime(level.time_ns).astimezone(zone):%Y-%m-%d %H:%M:%S}", level.series, level.text.rjust(8), moment)
+        (
+            f"{to_datetime(level.time_ns).astimezone(NEW_YORK_ZONE):%Y-%m-%d %H:%M:%S}",
+            level.series,
+            level.text.rjust(8),
+            moment,
+        )
         for moment, level in moments.items()
     ]
     print_table(("New York time", "series", "level".rjust(8), ""), rows)

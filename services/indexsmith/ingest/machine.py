@@ -185,8 +185,7 @@ class IngestMachine(Machine[IngestState]):
         if not (self._token and count):
             return
         tallies = self.state.tallies
-        tallies.setdefault(self._token, {}).setdefault(
-            outcome, Tally(outcome=outcome, rejected=rejected)
-        ).count += count
+        by_outcome = tallies.setdefault(self._token, {})
+        by_outcome.setdefault(outcome, Tally(outcome=outcome, rejected=rejected)).count += count
         if len(tallies) > _MAX_OPEN_RECEIPTS:
             del tallies[next(iter(tallies))]

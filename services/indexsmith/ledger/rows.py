@@ -11,13 +11,13 @@ import pyarrow as pa
 from indexsmith.core.decimals import exact_text
 from indexsmith.core.labels import RATE_STATUSES, change_of, flag_names, outcome_of
 from indexsmith.core.machine import kind_of
+from indexsmith.core.trades import TradeColumns
 from indexsmith.ledger.schemas import SCHEMAS
 from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.market_pb2 import Market, MarketDay, TradeBatch
 from indexsmith.v1.rates_pb2 import RateColumns
 
 _STATUS_NUMBERS = {name: number for number, name in RATE_STATUSES.items()}
-_TRADE_COLUMNS = ("markets", "market_indexes", "times_ns", "prices", "quantities", "trade_ids")
 _DAY_COLUMNS = ("assets", "prices", "market_caps", "supplies", "volumes_usd", "venues")
 _RATE_COLUMNS = ("assets", "values", "texts", "statuses")
 
@@ -56,7 +56,7 @@ def _rows_of(event: Event) -> Iterator[tuple[str, list[Any]]]:
     match kind:
         case "trades":
             yield "trades", _trade_columns(event.trades)
-            _clear(body.trades, _TRADE_COLUMNS)
+            _clear(body.trades, TradeColumns._fields)
         case "market_day":
             day, venues, when = (event.market_day, event.market_day.venues, date.fromisoformat(event.market_day.date))
             yield ("market_days", [[when] * len(day.assets), *(getattr(day, name) for name in _DAY_COLUMNS[:-1])])

@@ -8,13 +8,14 @@ from zoneinfo import ZoneInfo
 from indexsmith.core.times import HOUR_NS, ONE_DAY, to_ns
 
 NEW_YORK: Final = "new-york"
+NEW_YORK_ZONE = ZoneInfo("America/New_York")
 SETTLEMENT_WINDOW_NS = HOUR_NS
 _SATURDAY, _SUNDAY = 5, 6
 
 
 def close_ns(day: date) -> int:
     """16:00 in New York, which is 20:00 UTC in summer and 21:00 in winter."""
-    return to_ns(datetime.combine(day, time(16), ZoneInfo("America/New_York")))
+    return to_ns(datetime.combine(day, time(16), NEW_YORK_ZONE))
 
 
 @cache

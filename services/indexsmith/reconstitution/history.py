@@ -1,7 +1,7 @@
 """The recent daily rows that reviews draw on."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -76,26 +76,10 @@ class MarketHistory:
         return caps
 
     def last_prices(self, assets: set[str], day: date) -> dict[str, float]:
-        found: dict[str, float] = {}
-        for rows in self._back_from(day):
-            for asset, price in zip(rows.assets, rows.prices, strict=True):
-                if price and asset in assets:
-                    found.setdefault(asset, price)
-            if len(found) == len(assets):
-                break
-        return found
+        return self._last_known(assets, day, lambda rows: rows.prices)
 
     def last_supplies(self, assets: set[str], day: date) -> dict[str, float]:
-        """A supply is given, or is a market cap over the price of the same day."""
-        found: dict[str, float] = {}
-        for rows in self._back_from(day):
-            columns = zip(rows.assets, rows.prices, rows.market_caps, rows.supplies, strict=True)
-            for asset, price, cap, supply in columns:
-                if asset in assets and (supply or (cap and price)):
-                    found.setdefault(asset, supply or cap / price)
-            if len(found) == len(assets):
-                break
-        return found
+        return self._last_known(assets, day, _supplies)
 
     def volumes(self, assets: set[str], last_day: date, days: int) -> Volumes:
         totals = {asset: [0.0] * days for asset in assets}
@@ -110,8 +94,24 @@ class MarketHistory:
                     venues[asset][exchange][position] = volume
         return Volumes(totals, dict(venues))
 
-    def _back_from(self, day: date) -> Iterator[MarketDay]:
-        return (self.days[each] for each in sorted(self.days, reverse=True) if each <= day)
+    def _last_known(
+        self, assets: set[str], day: date, figures_of: Callable[[MarketDay], Iterable[float]]
+    ) -> dict[str, float]:
+        """Each asset's latest figure that is not zero, on or before `day`."""
+        found: dict[str, float] = {}
+        for rows in (self.days[each] for each in sorted(self.days, reverse=True) if each <= day):
+            for asset, figure in zip(rows.assets, figures_of(rows), strict=True):
+                if figure and asset in assets:
+                    found.setdefault(asset, figure)
+            if len(found) == len(assets):
+                break
+        return found
+
+
+def _supplies(rows: MarketDay) -> Iterator[float]:
+    """A supply is given, or is a market cap over the price of the same day."""
+    for price, cap, supply in zip(rows.prices, rows.market_caps, rows.supplies, strict=True):
+        yield supply or (cap / price if price else 0)
 
 
 def _venue_rows(rows: MarketDay) -> Iterator[tuple[str, str, float]]:

@@ -59,5 +59,6 @@ def refuse_future_rows(tables: Sequence[Table], now_ns: int) -> None:
             times = table.parse("time", parse_time_ns)
             table.refuse("time", np.array(times.values)[times.codes] > now_ns + MAX_EARLY_NS, "is in the future")
         elif table.layout is DAILY:
-            ends = table.parse("date", lambda text: day_end_ns(parse_date(text)))
-            table.refuse("date", np.array(ends.values)[ends.codes] > now_ns, "has not ended, so it has no close")
+            days = table.parse("date", parse_date)
+            ends_ns = np.array([day_end_ns(day) for day in days.values])
+            table.refuse("date", ends_ns[days.codes] > now_ns, "has not ended, so it has no close")

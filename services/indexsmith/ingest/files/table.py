@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Generic, NamedTuple, NoReturn, TypeVar
+from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -41,6 +41,7 @@ class Table:
         if repeated := sorted(name for name in layout.known if names.count(name) > 1):
             raise InputError(f"{path}: row {grid.header_row}: the column {repeated[0]} is there twice")
         self._columns = {name: column for name, column in zip(names, grid.columns, strict=True) if name in layout.known}
+        self._parsed: dict[tuple[str, Callable[[str], Any]], Coded[Any]] = {}
         self.ignored_columns = [name for name in names if name and name not in layout.known]
 
     def __len__(self) -> int:
@@ -64,7 +65,12 @@ class Table:
             self.fail(position, f"{name} {text[:_MAX_QUOTED]!r} {cause}" if text else f"{name} is empty")
 
     def parse(self, name: str, parser: Callable[[str], Value]) -> Coded[Value]:
-        """An absent column reads as empty cells."""
+        """An absent column reads as empty cells. A column is parsed once, however many checks look at it."""
+        if (name, parser) not in self._parsed:
+            self._parsed[name, parser] = self._parse(name, parser)
+        return self._parsed[name, parser]
+
+    def _parse(self, name: str, parser: Callable[[str], Value]) -> Coded[Value]:
         if name not in self:
             return Coded([parser("")], np.zeros(len(self), np.int64))
         column = self._columns[name]

@@ -42,6 +42,10 @@ def headers_of(delivery: Delivery, trace_context: Mapping[str, str]) -> Headers:
     headers = {_PREVIOUS: str(delivery.previous), _SOFTWARE: VERSION, **trace_context}
     if delivery.primary:
         headers[_PRIMARY] = "1"
+    return encode_headers(headers)
+
+
+def encode_headers(headers: Mapping[str, str]) -> Headers:
     return [(name, value.encode()) for name, value in headers.items()]
 
 

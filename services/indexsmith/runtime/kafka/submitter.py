@@ -13,7 +13,7 @@ from opentelemetry.trace import SpanKind
 from indexsmith.core.errors import InputError
 from indexsmith.core.topics import Partition, Topic
 from indexsmith.runtime.kafka.broker import MAX_EVENT_BYTES, LogReader, client_options, reaching_kafka
-from indexsmith.runtime.kafka.records import decode
+from indexsmith.runtime.kafka.records import decode, encode_headers
 from indexsmith.runtime.settings import Settings
 from indexsmith.runtime.telemetry import trace_context, tracer
 from indexsmith.v1.event_pb2 import Event
@@ -41,7 +41,7 @@ class Submitter:
         receipts: deque[Any] = deque()
         for submission in submissions:
             with tracer.start_as_current_span("submit", kind=SpanKind.PRODUCER):
-                headers = [(name, value.encode()) for name, value in trace_context().items()]
+                headers = encode_headers(trace_context())
                 value = Event(submission=submission).SerializeToString()
                 receipts.append(self._producer.send(self._topic, value, partition=0, headers=headers))
             if len(receipts) > _MAX_UNACKNOWLEDGED:
