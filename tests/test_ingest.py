@@ -25,7 +25,8 @@ def clock(time, live=False):
 
 
 def ingest(*submissions, **settings):
-    return list(run_in_process([start_submission("test", {}, [], **settings), *submissions]))
+    events = run_in_process([start_submission("test", {}, [], **settings), *submissions])
+    return [event for event in events if not event.HasField("rate_rules")]
 
 
 def rates(events, method="vwap-60m", asset="A"):

@@ -1,128 +1,179 @@
 """One index's levels and divisor."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from indexsmith.calculation.basket import Basket, Prices, Valuation
+from indexsmith.calculation.changes import changed_at_close, describe_change, prices_set_by
+from indexsmith.calculation.publication import Publication, Reading
 from indexsmith.calculation.steps import Step
-from indexsmith.core.decimals import rounded_text
-from indexsmith.core.prices import LastCloses
-from indexsmith.core.times import format_time, utc_date
-from indexsmith.methodology.definition import SETTLEMENT_SUFFIX
+from indexsmith.core.actions import describe
+from indexsmith.core.markets import EXTENDED, EXTENDED_SETTLEMENT
+from indexsmith.core.notices import listed
+from indexsmith.core.prices import LastCloses, Quotes, closing_method, substitutes, with_fallback
 from indexsmith.v1 import level_pb2
-from indexsmith.v1.clock_pb2 import Close
-from indexsmith.v1.composition_pb2 import ConstituentChange, Rebalance, RulesInForce
+from indexsmith.v1.action_pb2 import Instruction
+from indexsmith.v1.clock_pb2 import Close, Tick
 from indexsmith.v1.event_pb2 import Event
-from indexsmith.v1.level_pb2 import Level
-from indexsmith.v1.notice_pb2 import NOTICE_KIND_INFORMATION, NOTICE_KIND_REVIEW, Notice
 
 
 @dataclass
-class IndexCalculation:
-    """Its methods return drafts: events with only a payload and the time it happened."""
-
-    rules: RulesInForce
-    coming_rules: list[RulesInForce] = field(default_factory=list)
+class IndexCalculation(Publication):
     basket: Basket | None = None
     coming_baskets: list[Basket] = field(default_factory=list)
     divisor: float = 0.0
     overdue: bool = False
-    # The last sequence number of each series.
-    sequences: dict[str, int] = field(default_factory=dict)
-    # Set while history from before the base date waits for the scale that the base date will give it.
-    base_date_awaited: str = ""
-    unscaled: list[Event] = field(default_factory=list)
+    # The members that are already flagged for having too few exchanges.
+    thinly_traded: list[str] = field(default_factory=list)
 
     def changes_by(self, day: str) -> bool:
         return any(rules.applies_from <= day for rules in self.coming_rules) or any(
             basket.effective_date <= day for basket in self.coming_baskets
         )
 
+    def holds(self, asset: str) -> bool:
+        """Now, or in a composition that is still to take effect."""
+        return any(basket and asset in basket.units for basket in (self.basket, *self.coming_baskets))
+
     def tick(self, step: Step, closes: LastCloses) -> list[Event]:
-        if self.basket is None or self.base_date_awaited:
+        self.reading = None
+        if self.basket is None or self.base_date_awaited or self.suspended or not self._is_calculation_day(step.moment):
             return []
-        prices = Prices(step.quotes(self.rules.spot_method), closes, self.rules.settlement_method)
-        return self._rounded([self._level(step, self.basket, self.basket.value_at(prices))])
+        prices = self._prices(step, closes, self.rules.spot_method, EXTENDED)
+        return self.release([self._index_level(step, step.moment, self.basket, self.basket.value_at(prices))])
 
-    def close(self, step: Step, close: Close, closes: LastCloses) -> list[Event]:
-        """Settles on the old composition, then moves to any that is due."""
-        while self.coming_rules and self.coming_rules[0].applies_from <= close.date:
-            self.rules = self.coming_rules.pop(0)
-        prices = Prices(step.quotes(self.rules.settlement_method), closes, self.rules.settlement_method)
-        due = [basket for basket in self.coming_baskets if basket.effective_date <= close.date]
-        del self.coming_baskets[: len(due)]
+    def close(self, step: Step, close: Close, closes: LastCloses, due: Sequence[Instruction] = ()) -> list[Event]:
+        """Settles on the old composition, then moves to any that is due, and then carries out the actions `due`."""
+        self.reading = None
+        old_method = self.rules.settlement_method
+        old_prices = self._closing_prices(step, closes, due)
+        self._adopt_rules(close.date)
+        prices = self._closing_prices(step, closes, due)
+        baskets = [basket for basket in self.coming_baskets if basket.effective_date <= close.date]
+        del self.coming_baskets[: len(baskets)]
 
-        drafts = self._start(due.pop(0), prices, close) if due and self.basket is None else []
+        is_first, drafts = self.basket is None, []
+        if self.basket is None and baskets:
+            drafts = self._rebalance(baskets.pop(0), prices, close, self.rules.base_value) + self._await_base_date(
+                close
+            )
+        elif self.basket and self.rules.settlement_method != old_method:
+            drafts = self._change_rates(self.basket, old_prices, prices, close)
         if self.basket is None:
             return []
-        is_first = bool(drafts)
-        valuation = self.basket.value_at(prices)
-        on_base_date = close.date == self.base_date_awaited
-        if on_base_date:
-            drafts = self._scale_history(valuation.value / self.rules.base_value)
-        drafts.append(self._level(step, self.basket, valuation))
-        if is_first or on_base_date:
-            # Dividing by the divisor could miss the base value by a last bit.
-            drafts[-1].level.value = self.rules.base_value
-        level = drafts[-1].level.value
-        for basket in due:
+        drafts, level = self._settle(step, close, self.basket, prices, drafts, is_first)
+        drafts += self._check_exchanges(step, close, self.basket)
+        for basket in baskets:
             drafts += self._rebalance(basket, prices, close, level)
+        for instruction in due:
+            drafts += self._carry_out(instruction, self.basket, prices, close, level)
+        return self.release(drafts)
 
-        if self.base_date_awaited:
-            self.unscaled += drafts
-            return []
-        return self._rounded(drafts)
+    def _closing_prices(self, step: Step, closes: LastCloses, due: Sequence[Instruction]) -> Prices:
+        prices = self._prices(step, closes, self.rules.settlement_method, EXTENDED_SETTLEMENT)
+        return prices._replace(fixed=prices_set_by(due, prices.quotes)) if due else prices
 
-    def _start(self, basket: Basket, prices: Prices, close: Close) -> list[Event]:
-        drafts = self._rebalance(basket, prices, close, self.rules.base_value)
-        base_date = self.rules.base_date
-        if close.date < base_date <= close.history_ends:
-            self.base_date_awaited = base_date
-        elif close.date != base_date:
-            message = f"The run does not hold the base date {base_date}, so {close.date} takes the base value."
-            notice = Notice(kind=NOTICE_KIND_INFORMATION, index=self.rules.index, message=message)
-            drafts.append(Event(occurred_at_ns=close.time_ns, notice=notice))
-        return drafts
+    def _prices(self, step: Step, closes: LastCloses, method: str, fallback_method: str) -> Prices:
+        quotes, closing = step.quotes(method), closing_method(self.rules.settlement_method, self.rules.close_name)
+        if not self.rules.extended_fallback or step.is_daily:
+            return Prices(quotes, closes, closing)
+        fallback = step.quotes(fallback_method)
+        return Prices(with_fallback(quotes, fallback), closes, closing, frozenset(substitutes(quotes, fallback)))
+
+    def _settle(
+        self, step: Step, close: Close, basket: Basket, prices: Prices, drafts: list[Event], is_first: bool
+    ) -> tuple[list[Event], float]:
+        """The first day and the base date have a level, whatever day of the week they are."""
+        valuation = basket.value_at(prices)
+        is_base = is_first or close.date == self.base_date_awaited
+        if close.date == self.base_date_awaited and valuation.value:
+            drafts = self._scale_history(drafts, valuation.value / self.rules.base_value)
+        # Dividing by the divisor could miss the base value by a last bit.
+        level = self.rules.base_value if is_base else valuation.value / self.divisor
+        if not self.suspended and (is_base or self._is_calculation_day(close)):
+            drafts.append(self._index_level(step, close, basket, valuation))
+            drafts[-1].level.value = level
+        return drafts, level
 
     def _rebalance(self, basket: Basket, prices: Prices, close: Close, level: float) -> list[Event]:
+        draft, doubts = self._move_to(basket, prices, close, level)
+        draft.rebalance.effective_date = basket.effective_date
+        if basket.amended:
+            as_weighted = Prices(Quotes(basket.weighting_prices, set()), LastCloses(), "")
+            draft.rebalance.constituents.extend(basket.constituents(basket.value_at(as_weighted)))
+        if basket.effective_date < close.date:
+            draft.rebalance.late = True
+            doubts.insert(0, f"The composition for {basket.effective_date} took effect late, on {close.date}.")
+        return [draft, *(self.flag(close.time_ns, doubt) for doubt in doubts)]
+
+    def _carry_out(
+        self, instruction: Instruction, old: Basket, prices: Prices, close: Close, level: float
+    ) -> list[Event]:
+        action, changed = instruction.action, changed_at_close(old, instruction.action, prices)
+        if isinstance(changed, str):
+            return [self.flag(close.time_ns, f"{describe(action)} is not carried out: {changed}.")]
+        if changed is old:
+            return []
+        draft, doubts = self._move_to(changed, prices, close, level)
+        draft.rebalance.instruction.CopyFrom(instruction)
+        draft.rebalance.constituents.extend(changed.constituents(changed.value_at(prices)))
+        draft.rebalance.effective_date, draft.rebalance.late = action.date, action.date < close.date
+        if draft.rebalance.late:
+            doubts.append(f"{describe(action)} took effect late, on {close.date}.")
+        if len(changed.units) < min(len(old.units), self.rules.min_members):
+            doubts.append(f"Only {len(changed.units)} members are left, fewer than {self.rules.min_members}.")
+        return [draft, *(self.flag(close.time_ns, doubt) for doubt in doubts)]
+
+    def _move_to(self, basket: Basket, prices: Prices, close: Close, level: float) -> tuple[Event, list[str]]:
         """The divisor changes in the ratio of the two baskets' values at the same prices."""
         old = self.basket or Basket("", "", {}, {})
         before, after = old.value_at(prices), basket.value_at(prices)
         divisor = self.divisor * (after.value / before.value) if self.basket else after.value / level
-        rebalance = Rebalance(
-            index=self.rules.index,
-            composition_id=basket.composition_id,
-            effective_date=basket.effective_date,
-            date=close.date,
-            late=basket.effective_date < close.date,
-            level=level,
-            divisor_before=self.divisor,
-            divisor_after=divisor,
-            changes=[
-                ConstituentChange(
-                    asset=asset,
-                    units_before=old.units.get(asset, 0),
-                    units_after=basket.units.get(asset, 0),
-                    price=price,
-                )
-                for asset, price in sorted((before.prices | after.prices).items())
-            ],
-        )
-        self.basket, self.divisor = basket, divisor
-        doubts = []
-        if rebalance.late:
-            doubts.append(f"The composition for {basket.effective_date} took effect late, on {close.date}.")
-        if unpriced := sorted({*after.stale, *after.carried}):
-            doubts.append(f"The divisor of {close.date} uses a stale or carried price for: {', '.join(unpriced)}.")
-        notices = [Notice(kind=NOTICE_KIND_REVIEW, index=self.rules.index, message=doubt) for doubt in doubts]
-        return [
-            Event(occurred_at_ns=close.time_ns, rebalance=rebalance),
-            *(Event(occurred_at_ns=close.time_ns, notice=notice) for notice in notices),
-        ]
+        draft = self.record_change(close.time_ns, close.date, (old, before), (basket, after), level, divisor)
+        unpriced = listed({*after.stale, *after.carried})
+        return draft, [f"The divisor of {close.date} uses a stale or carried price for: {unpriced}."] * bool(unpriced)
 
-    def _scale_history(self, divisor: float) -> list[Event]:
+    def _change_rates(self, basket: Basket, old_prices: Prices, prices: Prices, close: Close) -> list[Event]:
+        """The close at which the rates change has the same level by both."""
+        before, after = basket.value_at(old_prices), basket.value_at(prices)
+        if before.value == after.value:
+            return []
+        level, divisor = before.value / self.divisor, self.divisor * (after.value / before.value)
+        draft = self.record_change(close.time_ns, close.date, (basket, before), (basket, after), level, divisor)
+        draft.rebalance.new_settlement_method = self.rules.settlement_method
+        draft.rebalance.constituents.extend(basket.constituents(after))
+        return [draft]
+
+    def record_change(
+        self,
+        time_ns: int,
+        day: str,
+        before: tuple[Basket, Valuation],
+        after: tuple[Basket, Valuation],
+        level: float,
+        divisor: float,
+    ) -> Event:
+        """Moves to the new basket and divisor."""
+        draft = Event(occurred_at_ns=time_ns, rebalance=describe_change(before, after))
+        change = draft.rebalance
+        change.index, change.date, change.effective_date, change.level = self.rules.index, day, day, level
+        change.divisor_before, change.divisor_after = self.divisor, divisor
+        self.basket, self.divisor = after[0], divisor
+        return draft
+
+    def _check_exchanges(self, step: Step, close: Close, basket: Basket) -> list[Event]:
+        if not self.rules.min_exchanges or step.is_daily or close.partial:
+            return []
+        counts, minimum = step.exchange_counts(self.rules.settlement_method), self.rules.min_exchanges
+        known, self.thinly_traded = self.thinly_traded, [each for each in basket.units if counts.get(each, 0) < minimum]
+        fallen = listed(f"{asset} ({counts.get(asset, 0)})" for asset in self.thinly_traded if asset not in known)
+        message = f"On {close.date}, fewer than {minimum} exchanges contribute to the rates of: {fallen}."
+        return [self.flag(close.time_ns, message)] if fallen else []
+
+    def _scale_history(self, today: list[Event], divisor: float) -> list[Event]:
         """Moves to `divisor`, and all earlier divisors with it."""
-        drafts, earlier = self.unscaled, self.divisor
-        self.unscaled, self.base_date_awaited, self.divisor = [], "", divisor
+        drafts, earlier = self.unscaled + today, self.divisor
+        self.unscaled, self.base_date_awaited, self.divisor, self.scale = [], "", divisor, earlier / divisor
         for draft in drafts:
             if draft.HasField("level"):
                 draft.level.value *= earlier / divisor
@@ -133,36 +184,22 @@ class IndexCalculation:
                 draft.rebalance.divisor_after = divisor * (draft.rebalance.divisor_after / earlier)
         return drafts
 
-    def _level(self, step: Step, basket: Basket, valuation: Valuation) -> Event:
-        moment, launch = step.moment, self.rules.launch_date
-        close = moment if isinstance(moment, Close) else None
-        series = self.rules.index + (SETTLEMENT_SUFFIX if close else "")
-        self.sequences[series] = self.sequences.get(series, 0) + 1
-        flags = {
+    def _index_level(self, step: Step, moment: Tick | Close, basket: Basket, valuation: Valuation) -> Event:
+        is_close = isinstance(moment, Close)
+        causes = {
             level_pb2.LEVEL_FLAG_STALE: valuation.stale,
             level_pb2.LEVEL_FLAG_CARRIED: valuation.carried,
             level_pb2.LEVEL_FLAG_DAILY: step.is_daily,
-            level_pb2.LEVEL_FLAG_BACK_TESTED: not launch or utc_date(moment.time_ns).isoformat() < launch,
             level_pb2.LEVEL_FLAG_OVERDUE: self.overdue,
-            level_pb2.LEVEL_FLAG_PARTIAL: close and close.partial,
+            level_pb2.LEVEL_FLAG_PARTIAL: isinstance(moment, Close) and moment.partial,
+            level_pb2.LEVEL_FLAG_EXTENDED: valuation.extended,
         }
-        level = Level(
-            id=f"{series}/{format_time(moment.time_ns)}/0",
-            index=self.rules.index,
-            series=series,
-            time_ns=moment.time_ns,
-            date=close.date if close else "",
-            sequence=self.sequences[series],
-            value=valuation.value / self.divisor,
-            divisor=self.divisor,
-            composition_id=basket.composition_id,
-            flags=[flag for flag, applies in flags.items() if applies],
-            flagged_assets=sorted(valuation.stale + valuation.carried),
+        flags = [flag for flag, applies in causes.items() if applies]
+        draft = self._level(
+            moment, valuation.value / self.divisor, flags, (*valuation.stale, *valuation.carried, *valuation.extended)
         )
-        return Event(occurred_at_ns=moment.time_ns, level=level)
-
-    def _rounded(self, drafts: list[Event]) -> list[Event]:
-        for draft in drafts:
-            if draft.HasField("level"):
-                draft.level.text = rounded_text(draft.level.value, self.rules.decimals)
-        return drafts
+        level = draft.level
+        level.divisor, level.composition_id = self.divisor, basket.composition_id
+        holdings = (basket.units, valuation.prices) if is_close else None
+        self.reading = Reading(level.value / self.scale, level.flags, level.flagged_assets, holdings)
+        return draft

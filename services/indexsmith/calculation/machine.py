@@ -1,14 +1,20 @@
 """The calculation service."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from indexsmith.calculation.basket import Basket
 from indexsmith.calculation.index import IndexCalculation
+from indexsmith.calculation.inputs import InputBook
+from indexsmith.calculation.maintenance import Maintenance
+from indexsmith.calculation.publication import Reading
+from indexsmith.calculation.series import SeriesCalculation
 from indexsmith.calculation.steps import Step, StepQueue
+from indexsmith.core.actions import priced_at_ns, reaches
 from indexsmith.core.machine import Machine, kind_of
 from indexsmith.core.prices import LastCloses
 from indexsmith.v1.clock_pb2 import Close, Tick
-from indexsmith.v1.composition_pb2 import ReconstitutionProgress
+from indexsmith.v1.composition_pb2 import ReconstitutionProgress, RulesInForce
 from indexsmith.v1.event_pb2 import Event
 
 # How many steps may queue behind a close that waits for reconstitution. After that, levels go on, flagged.
@@ -26,10 +32,14 @@ class CalculationState:
     progress: ReconstitutionProgress = field(default_factory=ReconstitutionProgress)
     closes: LastCloses = field(default_factory=LastCloses)
     indices: dict[str, IndexCalculation] = field(default_factory=dict)
+    # Each stands after any series that it follows, as their rules come in that order.
+    series: dict[str, SeriesCalculation] = field(default_factory=dict)
+    inputs: InputBook = field(default_factory=InputBook)
+    maintenance: Maintenance = field(default_factory=Maintenance)
 
 
 class CalculationMachine(Machine[CalculationState]):
-    """Works through ticks and closes in the order of ingest's clock.
+    """Works through ticks, closes and instructions in the order of ingest's clock.
 
     When data sets the time, a close waits for reconstitution, so no race can change a value.
     When the wall clock does, ticks go on without it, and the inbox's order records what was known when.
@@ -47,42 +57,54 @@ class CalculationMachine(Machine[CalculationState]):
 
     def _take_in_reconstitution(self) -> None:
         """Each close's events end with its progress, and are taken in together."""
-        ahead, indices = self.state.ahead, self.state.indices
+        state, ahead = self.state, self.state.ahead
         while end := next((place for place, event in enumerate(ahead, 1) if event.HasField("progress")), 0):
-            if ahead[end - 1].progress.step > self.state.steps.next_number:
+            if (progress := ahead[end - 1].progress).step > state.steps.next_number:
                 return
-            for event in ahead[:end]:
-                match kind_of(event):
-                    case "rules_in_force":
-                        rules = event.rules_in_force
-                        indices.setdefault(rules.index, IndexCalculation(rules)).coming_rules.append(rules)
-                    case "composition":
-                        indices[event.composition.index].coming_baskets.append(Basket.of(event))
-                    case "progress":
-                        self.state.progress = event.progress
+            for event in ahead[: end - 1]:
+                if event.HasField("rules_in_force"):
+                    self._take_in_rules(event.rules_in_force)
+                else:
+                    symbol, basket = event.composition.index, Basket.of(event, progress.step)
+                    state.indices[symbol].coming_baskets.append(state.maintenance.brought_up_to_date(symbol, basket))
+            state.progress = progress
+            state.maintenance.forget(progress.step)
             del ahead[:end]
 
+    def _take_in_rules(self, rules: RulesInForce) -> None:
+        if rules.formula:
+            self.state.series.setdefault(rules.index, SeriesCalculation(rules)).coming_rules.append(rules)
+        else:
+            self.state.indices.setdefault(rules.index, IndexCalculation(rules)).coming_rules.append(rules)
+
     def _advance(self) -> None:
-        while step := self.state.steps.peek():
+        state = self.state
+        while step := state.steps.peek():
             self._take_in_reconstitution()
-            moment = step.moment
-            if isinstance(moment, Tick):
-                if self.state.deferred or self._may_need_new_divisor(moment):
-                    self.state.deferred.append(step)
+            if step.parts[0].HasField("instruction"):
+                state.maintenance.receive(step.parts[0].instruction, state.indices)
+            elif step.parts[0].HasField("series_inputs"):
+                state.inputs.add(step.parts[0].series_inputs.rows)
+            elif isinstance(moment := step.moment, Tick):
+                if state.deferred or self._may_need_new_divisor(moment):
+                    state.deferred.append(step)
                 else:
                     self._tick(step)
             elif self._waits_for_reconstitution(moment):
                 return
             else:
                 self._close(step, moment)
-            self.state.steps.pop()
+            state.steps.pop()
 
     def _may_need_new_divisor(self, tick: Tick) -> bool:
+        """A series needs every close, to chain from."""
         passed = (window.date for window in tick.windows if window.close_ns < tick.time_ns)
         return any(
             not tick.live
+            or self.state.series
             or day in self._awaited_dates().values()
             or any(index.changes_by(day) for index in self.state.indices.values())
+            or self.state.maintenance.acts_by(day)
             for day in passed
         )
 
@@ -98,26 +120,54 @@ class CalculationMachine(Machine[CalculationState]):
         return close.date in self._awaited_dates().values() and len(self.state.steps.waiting) <= LIVE_PATIENCE_STEPS
 
     def _tick(self, step: Step) -> None:
+        tick = step.parts[0].rates.tick
+        self._apply_timed_actions(step, tick.time_ns)
         for _, index in sorted(self.state.indices.items()):
             self._publish(step, index.tick(step, self.state.closes))
+        for series in self.state.series.values():
+            self._publish(step, series.tick(tick, self._reading_of(series.rule.of)))
 
     def _close(self, step: Step, close: Close) -> None:
+        state = self.state
+        self._apply_timed_actions(step, priced_at_ns(close, bool(step.parts[0].market_day.assets)))
         if step.is_daily:
-            self.state.closes.record_day(step.quotes(""))
+            state.closes.record_day(step.quotes(""))
         else:
-            self.state.closes.record_settlement(part.settlement for part in step.parts)
+            state.closes.record_settlement(part.settlement for part in step.parts)
         awaited = self._awaited_dates()
-        for symbol, index in sorted(self.state.indices.items()):
-            # This close still belongs to the old composition, so it is overdue only from the day after.
-            unapplied = [basket.effective_date for basket in index.coming_baskets]
-            index.overdue = any(day < close.date for day in [*unapplied, awaited.get(symbol, close.date)])
-            self._publish(step, index.close(step, close, self.state.closes))
-            index.overdue = symbol in awaited and awaited[symbol] <= close.date
-        deferred, self.state.deferred = self.state.deferred, []
+        for each in step.closes():
+            self._close_indices(step, each, awaited)
+        state.inputs.forget(close.date)
+        deferred, state.deferred = state.deferred, []
         for tick in deferred:
             self._tick(tick)
 
-    def _publish(self, step: Step, drafts: list[Event]) -> None:
+    def _close_indices(self, step: Step, close: Close, awaited: dict[str, str]) -> None:
+        state = self.state
+        due, notices = state.maintenance.due_at(close, state.indices)
+        self._publish(step, notices)
+        for symbol, index in sorted(state.indices.items()):
+            if index.close_name_on(close.date) == close.name:
+                # This close still belongs to the old composition, so it is overdue only from the day after.
+                unapplied = [basket.effective_date for basket in index.coming_baskets]
+                index.overdue = any(day < close.date for day in [*unapplied, awaited.get(symbol, close.date)])
+                own = [each for each in due if reaches(each, symbol)]
+                self._publish(step, index.close(step, close, state.closes, own))
+                index.overdue = symbol in awaited and awaited[symbol] <= close.date
+        state.maintenance.finish_close(close, due, state.indices)
+        for series in state.series.values():
+            if series.close_name_on(close.date) == close.name:
+                self._publish(step, series.close(close, self._reading_of(series.rule.of), state.inputs))
+
+    def _apply_timed_actions(self, step: Step, before_ns: int) -> None:
+        state = self.state
+        drafts = state.maintenance.apply_timed(step.moment.step, before_ns, state.indices, state.series, state.closes)
+        self._publish(step, drafts)
+
+    def _reading_of(self, symbol: str) -> Reading | None:
+        return (self.state.indices.get(symbol) or self.state.series[symbol]).reading
+
+    def _publish(self, step: Step, drafts: Iterable[Event]) -> None:
         self._cause = step.parts[-1].id
         for draft in drafts:
             kind = kind_of(draft)

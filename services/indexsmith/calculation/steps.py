@@ -10,7 +10,7 @@ from indexsmith.v1.event_pb2 import Event
 
 @dataclass
 class Step:
-    """One tick or close: an event from each rates shard, or one day of daily rows."""
+    """A tick or close from each rates shard; or one day of daily rows, instruction or set of series inputs."""
 
     parts: list[Event]
 
@@ -30,7 +30,21 @@ class Step:
 
     @property
     def is_whole(self) -> bool:
-        return self.is_daily or len(self.parts) == self.moment.shard_count
+        return kind_of(self.parts[0]) not in ("rates", "settlement") or len(self.parts) == self.moment.shard_count
+
+    def closes(self) -> list[Close]:
+        """Daily rows stand for every close of their date that trades have not settled."""
+        last = self.moment
+        assert isinstance(last, Close)
+        shared = Close(step=last.step, date=last.date, history_ends=last.history_ends)
+        earlier = [Close(name=each.close_name, time_ns=each.close_ns) for each in last.earlier]
+        for close in earlier:
+            close.MergeFrom(shared)
+        return [*earlier, last]
+
+    def exchange_counts(self, method: str) -> dict[str, int]:
+        found = (columns for part in self.parts for columns in part.settlement.methods if columns.method == method)
+        return {asset: count for each in found for asset, count in zip(each.assets, each.exchange_counts, strict=True)}
 
     def quotes(self, method: str) -> Quotes:
         """Daily rows stand for every method."""
@@ -48,7 +62,8 @@ class StepQueue:
     waiting: dict[int, Step] = field(default_factory=dict)
 
     def add(self, event: Event) -> None:
-        self.waiting.setdefault(Step([event]).moment.step, Step([])).parts.append(event)
+        number = event.instruction.step or event.series_inputs.step or Step([event]).moment.step
+        self.waiting.setdefault(number, Step([])).parts.append(event)
 
     def peek(self) -> Step | None:
         step = self.waiting.get(self.next_number)

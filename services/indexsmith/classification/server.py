@@ -12,7 +12,13 @@ from opentelemetry import propagate, trace
 
 from indexsmith.classification.machine import ClassificationMachine
 from indexsmith.core.errors import InputError
-from indexsmith.v1.classification_pb2 import DESCRIPTOR, GetFactsRequest, GetFactsResponse
+from indexsmith.v1.classification_pb2 import (
+    DESCRIPTOR,
+    GetFactsRequest,
+    GetFactsResponse,
+    GetSizeClassesRequest,
+    GetSizeClassesResponse,
+)
 from indexsmith.v1.classification_pb2_grpc import (
     ClassificationServiceServicer,
     add_ClassificationServiceServicer_to_server,
@@ -32,19 +38,38 @@ class _Servicer(ClassificationServiceServicer):
         self._source = source
 
     def GetFacts(self, request: GetFactsRequest, context: grpc.ServicerContext) -> GetFactsResponse:  # noqa: N802
-        caller = propagate.extract({key: value for key, value in context.invocation_metadata()})  # noqa: C416
-        with trace.get_tracer(__name__).start_as_current_span("GetFacts", caller, trace.SpanKind.SERVER):
-            try:
-                request.date = date.fromisoformat(request.date).isoformat()
-            except ValueError:
-                context.abort(grpc.StatusCode.INVALID_ARGUMENT, f"date {request.date!r} is not YYYY-MM-DD")
-            machine = self._source()
-            if machine is None:
-                context.abort(grpc.StatusCode.UNAVAILABLE, "the asset facts are being restored")
+        with self._answering("GetFacts", request, context) as machine:
             try:
                 return machine.facts(request)
             except LookupError as error:
                 context.abort(grpc.StatusCode.UNAVAILABLE, str(error))
+
+    def GetSizeClasses(  # noqa: N802
+        self, request: GetSizeClassesRequest, context: grpc.ServicerContext
+    ) -> GetSizeClassesResponse:
+        with self._answering("GetSizeClasses", request, context) as machine:
+            classes = machine.size_classes(request)
+            if classes is None:
+                context.abort(grpc.StatusCode.NOT_FOUND, f"{request.index!r} has no size classes on {request.date}")
+            return GetSizeClassesResponse(classes=classes)
+
+    @contextmanager
+    def _answering(
+        self, call: str, request: GetFactsRequest | GetSizeClassesRequest, context: grpc.ServicerContext
+    ) -> Iterator[ClassificationMachine]:
+        caller = propagate.extract({key: value for key, value in context.invocation_metadata()})  # noqa: C416
+        with trace.get_tracer(__name__).start_as_current_span(call, caller, trace.SpanKind.SERVER):
+            for name in ("date", *(each for each in ("known_on", "members_on") if getattr(request, each, ""))):
+                try:
+                    setattr(request, name, date.fromisoformat(getattr(request, name)).isoformat())
+                except ValueError:
+                    context.abort(
+                        grpc.StatusCode.INVALID_ARGUMENT, f"{name} {getattr(request, name)!r} is not YYYY-MM-DD"
+                    )
+            machine = self._source()
+            if machine is None:
+                context.abort(grpc.StatusCode.UNAVAILABLE, "the asset facts are being restored")
+            yield machine
 
 
 @contextmanager

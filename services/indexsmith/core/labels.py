@@ -3,8 +3,10 @@
 from indexsmith.v1.composition_pb2 import ConstituentChange, Decision
 from indexsmith.v1.level_pb2 import Level, LevelFlag
 from indexsmith.v1.rates_pb2 import RateStatus
+from indexsmith.v1.size_pb2 import SizeClass
 
 RATE_STATUSES = {number: name.removeprefix("RATE_STATUS_").lower() for name, number in RateStatus.items()}
+SIZE_NAMES = {number: name.removeprefix("SIZE_CLASS_").lower() for name, number in SizeClass.items()}
 
 
 def flag_names(level: Level) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from indexsmith.core.markets import NEW_YORK
 from indexsmith.v1.market_pb2 import MarketDay
 from indexsmith.v1.rates_pb2 import RATE_STATUS_STALE, Rates, Settlement
 
@@ -31,12 +32,28 @@ def daily_quotes(day: MarketDay) -> Quotes:
     return Quotes(prices, set())
 
 
+def substitutes(quotes: Quotes, fallback: Quotes) -> set[str]:
+    """The assets whose own rate is missing, or is stale while the fallback is not."""
+    return (fallback.prices.keys() - quotes.prices.keys()) | (quotes.stale & (fallback.prices.keys() - fallback.stale))
+
+
+def with_fallback(quotes: Quotes, fallback: Quotes) -> Quotes:
+    assets = substitutes(quotes, fallback)
+    prices = quotes.prices | {asset: fallback.prices[asset] for asset in assets}
+    return Quotes(prices, (quotes.stale - assets) | (fallback.stale & assets))
+
+
+def closing_method(method: str, close_name: str) -> str:
+    """Keeps the closes of one place apart from those of another."""
+    return method if close_name == NEW_YORK else f"{method} {close_name}"
+
+
 @dataclass
 class LastCloses:
     """Each asset's latest closing price, which is carried forward where a price is missing."""
 
     daily: dict[str, float] = field(default_factory=dict)
-    # By method; only the settlements that are newer than the asset's last daily close.
+    # By `closing_method`; only the settlements that are newer than the asset's last daily close.
     settled: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def record_day(self, quotes: Quotes) -> None:
@@ -46,9 +63,15 @@ class LastCloses:
                 del prices[asset]
 
     def record_settlement(self, shards: Iterable[Settlement]) -> None:
-        for columns in (columns for shard in shards for columns in shard.methods):
-            prices = self.settled.setdefault(columns.method, {})
-            prices.update(zip(columns.assets, columns.values, strict=True))
+        for shard in shards:
+            for columns in shard.methods:
+                prices = self.settled.setdefault(closing_method(columns.method, shard.close.name), {})
+                prices.update(zip(columns.assets, columns.values, strict=True))
+
+    def redenominate(self, asset: str, ratio: float) -> None:
+        for prices in (self.daily, *self.settled.values()):
+            if asset in prices:
+                prices[asset] /= ratio
 
     def get(self, asset: str, method: str) -> float | None:
         return self.settled.get(method, {}).get(asset) or self.daily.get(asset)

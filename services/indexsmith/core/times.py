@@ -1,6 +1,7 @@
 """Times are integer nanoseconds since 1970 UTC, so that they compare and subtract exactly."""
 
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 SECOND_NS = 1_000_000_000
 MINUTE_NS = 60 * SECOND_NS
@@ -26,6 +27,8 @@ def to_datetime(time_ns: int) -> datetime:
     return _EPOCH + timedelta(microseconds=time_ns // 1000)
 
 
+# Every index asks for these two at each step.
+@lru_cache(maxsize=16)
 def utc_date(time_ns: int) -> date:
     return to_datetime(time_ns).date()
 
@@ -34,6 +37,7 @@ def day_end_ns(day: date) -> int:
     return ((day - _EPOCH.date()).days + 1) * DAY_NS
 
 
+@lru_cache(maxsize=16)
 def format_time(time_ns: int) -> str:
     fraction = f".{time_ns % SECOND_NS:09d}".rstrip("0").rstrip(".")
     return f"{to_datetime(time_ns):%Y-%m-%dT%H:%M:%S}{fraction}Z"

@@ -34,8 +34,12 @@ class Partition(NamedTuple):
 # as replay reads the inboxes.
 _TOPICS = {
     "run_started": (Topic.TRADES, Topic.NOTICES),
+    "rate_rules": (Topic.TRADES,),
     "index_defined": (Topic.RECONSTITUTION,),
     "facts_recorded": (Topic.FACTS,),
+    "size_classes": (Topic.FACTS, Topic.COMPOSITIONS),
+    "instruction": (Topic.CALCULATION, Topic.RECONSTITUTION, Topic.TRADES, Topic.COMPOSITIONS),
+    "series_inputs": (Topic.CALCULATION,),
     "market_day": (Topic.RECONSTITUTION,),
     "trades": (Topic.TRADES,),
     "tick": (Topic.TRADES,),

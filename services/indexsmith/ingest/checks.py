@@ -4,10 +4,12 @@ from datetime import date
 
 import numpy as np
 
+from indexsmith.core.exchanges import RATINGS
 from indexsmith.core.times import FIRST_YEAR, LAST_YEAR
 from indexsmith.methodology.rules import FLAGS
-from indexsmith.v1.facts_pb2 import AssetFacts
+from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, MemberList
 from indexsmith.v1.market_pb2 import MarketDay, TradeBatch
+from indexsmith.v1.series_pb2 import SeriesInput
 
 # Wide enough for vendors' files, where a dead token can be priced at 1e-46. No product of these overflows.
 SMALLEST = 1e-70
@@ -23,9 +25,32 @@ def is_date(text: str) -> bool:
 
 
 def fault_in_facts(row: AssetFacts) -> str | None:
-    if not row.asset or (row.effective_from and not is_date(row.effective_from)):
+    if not (row.asset and _is_dated(row)):
         return "asset facts with no asset or a bad date"
     return None if set(row.flags) <= set(FLAGS) else "asset facts with an unknown flag"
+
+
+def fault_in_exchange(row: ExchangeFacts) -> str | None:
+    sound = row.exchange and _is_dated(row) and row.rating in ("", *RATINGS) and _in_range(row.score)
+    return None if sound else "exchange facts with no exchange, or a bad date, rating or score"
+
+
+def fault_in_member_list(row: MemberList) -> str | None:
+    sound = row.index and row.assets and all(row.assets) and row.effective_from and _is_dated(row)
+    return None if sound else "member lists with no index, no asset or a bad date"
+
+
+def fault_in_input(row: SeriesInput) -> str | None:
+    sound = row.name and is_date(row.date) and _in_range(abs(row.value))
+    return None if sound else "series inputs with no name, a bad date or a value out of range"
+
+
+def _is_dated(row: AssetFacts | ExchangeFacts | MemberList) -> bool:
+    return all(is_date(day) for day in (row.effective_from, row.known_from) if day)
+
+
+def _in_range(figure: float) -> bool:
+    return figure == 0 or SMALLEST <= figure <= LARGEST
 
 
 def fault_in_day(rows: MarketDay) -> str | None:

@@ -9,16 +9,20 @@ from datetime import date
 from indexsmith.core.markets import METHODS
 from indexsmith.core.times import SECOND_NS, TICK_INTERVAL_NS, day_end_ns, next_tick_ns
 from indexsmith.core.trades import NO_TRADES, TradeColumns
-from indexsmith.methodology.definition import Catalogue, parents_first
-from indexsmith.v1.facts_pb2 import AssetFacts
+from indexsmith.methodology.definition import Catalogue
+from indexsmith.methodology.links import needed_for
+from indexsmith.methodology.market_holidays import holidays_for
+from indexsmith.v1.action_pb2 import Action
+from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, MemberList
 from indexsmith.v1.market_pb2 import MarketDay
 from indexsmith.v1.run_pb2 import IndexDefined, RunStarted
+from indexsmith.v1.series_pb2 import SeriesInput
 from indexsmith.v1.submission_pb2 import ClockReading, Start, Submission
 
 DEFAULT_BATCH_SIZE = 5_000
 DEFAULT_GRACE_S = 10
 # Keeps a submission near half a megabyte.
-_MAX_TRADES = 10_000
+_MAX_ROWS = 10_000
 
 
 def start_submission(
@@ -33,7 +37,7 @@ def start_submission(
     grace_ns: int = DEFAULT_GRACE_S * SECOND_NS,
     wall_ns: int | None = None,
 ) -> Submission:
-    """Starts a run of these indices and their parents. With `wall_ns`, the wall clock sets the time."""
+    """Starts a run of these indices and all that they need. With `wall_ns`, the wall clock sets the time."""
     settings = RunStarted(
         run=run, shard_count=shard_count, tick_interval_ns=tick_interval_ns, grace_ns=grace_ns, methods=METHODS
     )
@@ -41,8 +45,13 @@ def start_submission(
     return Submission(
         start=Start(settings=settings, batch_size=batch_size, wall_clock=wall_ns is not None),
         definitions=[
-            IndexDefined(index=symbol, definition=catalogue[symbol].model_dump_json(), start_date=since)
-            for symbol in parents_first(catalogue, list(symbols))
+            IndexDefined(
+                index=symbol,
+                definition=catalogue[symbol].model_dump_json(),
+                start_date=since,
+                holidays=holidays_for(catalogue, symbol),
+            )
+            for symbol in needed_for(catalogue, symbols)
         ],
         clock=None if wall_ns is None else ClockReading(time_ns=wall_ns, live=True),
     )
@@ -57,10 +66,17 @@ class MarketData:
     # Ticks go on to this time after the last trade.
     until_ns: int = 0
     warnings: list[str] = field(default_factory=list)
+    exchanges: Sequence[ExchangeFacts] = ()
+    member_lists: Sequence[MemberList] = ()
+    actions: Sequence[Action] = ()
+    inputs: Sequence[SeriesInput] = ()
 
     def submissions(self) -> Iterator[Submission]:
-        if self.facts or self.warnings:
-            yield Submission(facts=self.facts, warnings=self.warnings)
+        """All but market data goes first. The services hold each row until its date."""
+        if (opening := self._opening()).ListFields():
+            yield opening
+        for start in range(0, len(self.inputs), _MAX_ROWS):
+            yield Submission(inputs=self.inputs[start : start + _MAX_ROWS])
         for _, submission in heapq.merge(self._daily(), self._intraday(), key=lambda timed: timed[0]):
             yield submission
         if self.until_ns:
@@ -68,7 +84,17 @@ class MarketData:
 
     @property
     def row_count(self) -> int:
-        return len(self.facts) + sum(len(day.assets) for day in self.days) + len(self.trades.times_ns)
+        market = sum(len(day.assets) for day in self.days) + len(self.trades.times_ns)
+        return rows_in(self._opening()) + len(self.inputs) + market
+
+    def _opening(self) -> Submission:
+        return Submission(
+            facts=self.facts,
+            exchanges=self.exchanges,
+            member_lists=self.member_lists,
+            actions=self.actions,
+            warnings=self.warnings,
+        )
 
     def _daily(self) -> Iterable[tuple[int, Submission]]:
         for day in self.days:
@@ -80,11 +106,13 @@ class MarketData:
         while start < len(self.trades.times_ns):
             tick_ns = next_tick_ns(self.trades.times_ns[start], TICK_INTERVAL_NS)
             interval_end = bisect_left(self.trades.times_ns, tick_ns, start)
-            end = min(interval_end, start + _MAX_TRADES)
+            end = min(interval_end, start + _MAX_ROWS)
             clock = ClockReading(time_ns=tick_ns) if end == interval_end else None
             yield tick_ns, Submission(trades=self.trades.slice(start, end).to_batch(), clock=clock)
             start = end
 
 
 def rows_in(submission: Submission) -> int:
-    return len(submission.facts) + len(submission.day.assets) + len(submission.trades.times_ns)
+    facts = len(submission.facts) + len(submission.exchanges) + len(submission.member_lists)
+    market = len(submission.day.assets) + len(submission.trades.times_ns)
+    return facts + len(submission.actions) + len(submission.inputs) + market

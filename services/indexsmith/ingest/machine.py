@@ -1,26 +1,31 @@
 """The ingest service."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import TypeVar
 
+from indexsmith.core.actions import MOVE, key_of
 from indexsmith.core.machine import Machine
+from indexsmith.core.markets import published_methods
 from indexsmith.core.times import DAY_NS, EARLIEST_NS, LATEST_NS, day_end_ns, utc_date
+from indexsmith.ingest import actions, checks, receipts
 from indexsmith.ingest.admission import Admission, shard_batches
-from indexsmith.ingest.checks import fault_in_batch, fault_in_day, fault_in_facts
 from indexsmith.ingest.clock import Clock
-from indexsmith.ingest.reference import ReferenceData
+from indexsmith.ingest.reference import Reference, ReferenceData
 from indexsmith.ingest.symbols import SymbolTable
+from indexsmith.methodology.definition import parse_definition
+from indexsmith.v1.action_pb2 import Action, Instruction
 from indexsmith.v1.clock_pb2 import Close, Tick
 from indexsmith.v1.event_pb2 import Event
-from indexsmith.v1.facts_pb2 import AssetFacts, FactsRecorded
+from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, FactsRecorded, MemberList
 from indexsmith.v1.market_pb2 import MarketDay, TradeBatch
-from indexsmith.v1.notice_pb2 import NOTICE_KIND_REVIEW, Notice, Receipt, Rejection, Tally
-from indexsmith.v1.run_pb2 import IndexDefined, RunStarted
+from indexsmith.v1.notice_pb2 import NOTICE_KIND_REVIEW, Notice, Receipt, Rejection
+from indexsmith.v1.run_pb2 import IndexDefined, RateRules, RunStarted
+from indexsmith.v1.series_pb2 import SeriesInput, SeriesInputs
 from indexsmith.v1.submission_pb2 import ClockReading, Start, Submission
 
-# An import that never asks for its receipt must not leave its counts behind for ever.
-_MAX_OPEN_RECEIPTS = 100
+Row = TypeVar("Row", AssetFacts, ExchangeFacts, MemberList, SeriesInput)
 
 
 @dataclass
@@ -31,8 +36,8 @@ class IngestState:
     wall_ns: int = 0
     admission: Admission = field(default_factory=Admission)
     reference: ReferenceData = field(default_factory=ReferenceData)
-    # By token and outcome.
-    tallies: dict[str, dict[str, Tally]] = field(default_factory=dict)
+    tallies: receipts.Tallies = field(default_factory=dict)
+    rate_rules: RateRules = field(default_factory=RateRules)
 
 
 class IngestMachine(Machine[IngestState]):
@@ -56,7 +61,12 @@ class IngestMachine(Machine[IngestState]):
             return
         for defined in submission.definitions:
             self._define(defined)
-        self._record_facts(submission.facts)
+        self._record_facts(submission)
+        if submission.HasField("start") or submission.exchanges:
+            self._record_rate_rules()
+        for action in submission.actions:
+            self._record_action(action)
+        self._record_inputs(submission.inputs)
         if submission.HasField("day"):
             self._record_day(submission.day, submission.history_ends)
         if submission.HasField("trades"):
@@ -75,8 +85,8 @@ class IngestMachine(Machine[IngestState]):
         if not self.head.run:
             self.head.run, self.state.clock = start.settings.run, Clock(start.settings)
             self._record(run_started=start.settings)
-        start.settings.run = self.head.run
-        if start.settings != self.state.clock.settings:
+        kept = ("shard_count", "tick_interval_ns", "grace_ns")
+        if any(getattr(start.settings, name) != getattr(self.state.clock.settings, name) for name in kept):
             message = "Ingest was started with other partitions, ticks or grace. A run keeps those it began with."
             self._record(notice=Notice(kind=NOTICE_KIND_REVIEW, message=message))
 
@@ -88,32 +98,92 @@ class IngestMachine(Machine[IngestState]):
             self._reject(fault, 1, Submission(definitions=[defined]))
             return
         reference.definitions[defined.index] = defined.definition
+        for version in parse_definition(defined.definition).versions:
+            if version.pricing:
+                self.state.clock.use_close(version.pricing.close)
         reference.remember(defined, self._record(index_defined=defined, supersedes=reference.earlier_event(defined)).id)
 
-    def _record_facts(self, rows: Sequence[AssetFacts]) -> None:
-        reference, fresh = self.state.reference, []
+    def _fresh(self, rows: Sequence[Row], part: str, noun: str, fault_in: Callable[[Row], str | None]) -> list[Row]:
+        """The rows that are sound and new. `part` is their field in a submission."""
+        fresh = []
         for row in rows:
-            if fault := fault_in_facts(row):
-                self._reject(fault, 1, Submission(facts=[row]))
-            elif reference.is_repeat(row):
-                self._count("asset facts already recorded", 1)
+            if fault := fault_in(row):
+                self._reject(fault, 1, Submission(**{part: [row]}))  # type: ignore[arg-type]
+            elif self.state.reference.is_repeat(row):
+                self._count(f"{noun} already recorded", 1)
             else:
                 fresh.append(row)
-        if not fresh:
-            return
-        reference.facts.add(fresh)
-        self.state.clock.facts_revision += 1
-        earlier = sorted({reference.earlier_event(row) for row in fresh} - {""})
-        recorded = FactsRecorded(revision=self.state.clock.facts_revision, rows=fresh, supersedes=earlier)
-        event = self._record(facts_recorded=recorded)
-        for row in fresh:
+        self._count(f"{noun} recorded", len(fresh))
+        return fresh
+
+    def _record_rows(self, rows: Sequence[Reference], kind: str, payload: FactsRecorded | SeriesInputs) -> Event:
+        reference = self.state.reference
+        payload.supersedes.extend(sorted({reference.earlier_event(row) for row in rows} - {""}))
+        event = self._record(0, **{kind: payload})
+        for row in rows:
             reference.remember(row, event.id)
-        self._count("asset facts recorded", len(fresh))
+        return event
+
+    def _record_facts(self, submission: Submission) -> None:
+        assets = self._fresh(submission.facts, "facts", "asset facts", checks.fault_in_facts)
+        exchanges = self._fresh(submission.exchanges, "exchanges", "exchange facts", checks.fault_in_exchange)
+        lists = self._fresh(submission.member_lists, "member_lists", "member lists", checks.fault_in_member_list)
+        if not (assets or exchanges or lists):
+            return
+        clock = self.state.clock
+        clock.facts_revision += 1
+        recorded = FactsRecorded(revision=clock.facts_revision, rows=assets, exchanges=exchanges, member_lists=lists)
+        event = self._record_rows([*assets, *exchanges, *lists], "facts_recorded", recorded)
+        self.state.reference.facts.add(assets, exchanges, recorded_on=utc_date(event.recorded_at_ns).isoformat())
+
+    def _record_inputs(self, rows: Sequence[SeriesInput]) -> None:
+        if fresh := self._fresh(rows, "inputs", "series inputs", checks.fault_in_input):
+            self._record_rows(fresh, "series_inputs", SeriesInputs(step=self.state.clock.take_step(), rows=fresh))
+
+    def _record_rate_rules(self) -> None:
+        state = self.state
+        spot, settlement = published_methods(state.start.settings.methods)
+        rules = RateRules(
+            shard_count=state.clock.settings.shard_count,
+            spot_methods=spot,
+            settlement_methods=settlement,
+            exchanges=state.reference.facts.exchange_rows(),
+        )
+        if rules != state.rate_rules:
+            state.rate_rules = self._record(rate_rules=rules).rate_rules
+
+    def _record_action(self, action: Action) -> None:
+        reference, clock = self.state.reference, self.state.clock
+        catalogue, fault = reference.catalogue, actions.fault_in_action(action)
+        if not fault and reference.is_repeat(action):
+            self._count("actions already recorded", 1)
+            return
+        fault = (
+            fault
+            or actions.misfit_with(action, catalogue)
+            or actions.fault_in_timing(action, reference.actions_final_ns.get(key_of(action)), clock)
+        )
+        if fault:
+            self._reject(actions.refusal(action, fault), 1, Submission(actions=[action]))
+            return
+        instruction = Instruction(
+            step=clock.take_step(),
+            shard_count=clock.settings.shard_count,
+            action=actions.completed(action, catalogue),
+            indices=actions.indices_reached(action, catalogue),
+        )
+        event = self._record(instruction=instruction, supersedes=reference.earlier_event(action))
+        event.instruction.id = event.id
+        reference.remember(action, event.id)
+        reference.actions_final_ns[key_of(action)] = actions.final_from_ns(action)
+        if action.withdrawn and action.kind != MOVE:
+            del reference.actions_final_ns[key_of(action)]
+        self._count("actions recorded", 1)
 
     def _record_day(self, submitted: MarketDay, history_ends: str) -> None:
         reference, clock, count = self.state.reference, self.state.clock, len(submitted.assets)
         submitted.ClearField("close")
-        if fault := fault_in_day(submitted):
+        if fault := checks.fault_in_day(submitted):
             self._reject(fault, count, Submission(day=submitted))
             return
         day = date.fromisoformat(submitted.date)
@@ -139,7 +209,7 @@ class IngestMachine(Machine[IngestState]):
 
     def _record_trades(self, batch: TradeBatch) -> None:
         state = self.state
-        if fault := fault_in_batch(batch):
+        if fault := checks.fault_in_batch(batch):
             self._reject(fault, len(batch.times_ns), Submission(trades=batch))
             return
         trades, repeats, refused = state.admission.admit(batch, self._now_ns, state.start.wall_clock, self._symbols_on)
@@ -156,8 +226,8 @@ class IngestMachine(Machine[IngestState]):
     def _symbols_on(self, day: int) -> SymbolTable:
         key = (day, self.state.clock.facts_revision)
         if key not in self._symbols:
-            facts = self.state.reference.facts.in_force(utc_date(day * DAY_NS).isoformat())
-            self._symbols = {key: SymbolTable(facts)}
+            today = utc_date(day * DAY_NS).isoformat()
+            self._symbols = {key: SymbolTable(self.state.reference.facts.in_force(today, known_on=today))}
         return self._symbols[key]
 
     def _read_clock(self, reading: ClockReading) -> None:
@@ -182,10 +252,4 @@ class IngestMachine(Machine[IngestState]):
         self._count(reason, count, rejected=True)
 
     def _count(self, outcome: str, count: int, rejected: bool = False) -> None:
-        if not (self._token and count):
-            return
-        tallies = self.state.tallies
-        by_outcome = tallies.setdefault(self._token, {})
-        by_outcome.setdefault(outcome, Tally(outcome=outcome, rejected=rejected)).count += count
-        if len(tallies) > _MAX_OPEN_RECEIPTS:
-            del tallies[next(iter(tallies))]
+        receipts.count(self.state.tallies, self._token, outcome, count, rejected)

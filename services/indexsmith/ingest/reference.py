@@ -1,19 +1,23 @@
-"""What ingest has recorded of definitions, facts and daily rows, to tell a repeat from a correction."""
+"""What ingest has recorded of all but trades, to tell a repeat from a correction."""
 
 import hashlib
 from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
+from indexsmith.core.actions import key_of
 from indexsmith.core.errors import InputError
 from indexsmith.core.facts import FactBook
 from indexsmith.ingest.checks import is_date
-from indexsmith.methodology.definition import Definition, parents_first
-from indexsmith.v1.facts_pb2 import AssetFacts
+from indexsmith.methodology.definition import Definition, parse_definition
+from indexsmith.methodology.links import check_links
+from indexsmith.v1.action_pb2 import Action
+from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, MemberList
 from indexsmith.v1.market_pb2 import MarketDay
 from indexsmith.v1.run_pb2 import IndexDefined
+from indexsmith.v1.series_pb2 import SeriesInput
 
-Reference = IndexDefined | AssetFacts | MarketDay
+Reference = IndexDefined | AssetFacts | ExchangeFacts | MemberList | MarketDay | Action | SeriesInput
 
 
 @dataclass
@@ -23,6 +27,12 @@ class ReferenceData:
     definitions: dict[str, str] = field(default_factory=dict)
     # By subject: the digest of the latest content, and the id of the event that recorded it.
     latest: dict[str, tuple[bytes, str]] = field(default_factory=dict)
+    # By key: the time from which an action can no longer be changed.
+    actions_final_ns: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def catalogue(self) -> dict[str, Definition]:
+        return {symbol: parse_definition(text) for symbol, text in self.definitions.items()}
 
     def is_repeat(self, item: Reference) -> bool:
         return _subject(item) in self.latest and self.latest[_subject(item)][0] == _digest(item)
@@ -34,19 +44,37 @@ class ReferenceData:
         self.latest[_subject(item)] = (_digest(item), event_id)
 
     def fault_in_definition(self, defined: IndexDefined) -> str | None:
-        texts = self.definitions | {defined.index: defined.definition}
+        known = self.catalogue
         try:
-            catalogue = {symbol: Definition.model_validate_json(text) for symbol, text in texts.items()}
-            parents_first(catalogue, list(catalogue))
+            definition = parse_definition(defined.definition)
+            check_links(known | {defined.index: definition})
         except (ValidationError, InputError):
             return "definitions that are invalid or lack their parent"
+        if defined.index in known and _nature(known[defined.index]) != _nature(definition):
+            return "definitions that would turn an index into a return series, or one series into another"
         return "definitions with a bad start date" if defined.start_date and not is_date(defined.start_date) else None
 
 
+def _nature(definition: Definition) -> tuple[str, str] | None:
+    series = definition.versions[0].series
+    return (series.kind, series.of) if series else None
+
+
 def _subject(item: Reference) -> str:
-    if isinstance(item, IndexDefined):
-        return f"index {item.index}"
-    return f"day {item.date}" if isinstance(item, MarketDay) else f"facts {item.effective_from} {item.asset}"
+    match item:
+        case IndexDefined():
+            return f"index {item.index}"
+        case MarketDay():
+            return f"day {item.date}"
+        case Action():
+            return f"action {key_of(item)}"
+        case SeriesInput():
+            return f"input {item.date} {item.name!r} {item.asset}"
+        case ExchangeFacts():
+            return f"exchange {item.effective_from} {item.known_from} {item.exchange}"
+        case MemberList():
+            return f"members {item.effective_from} {item.known_from} {item.index}"
+    return f"facts{item.known_from} {item.effective_from} {item.asset}"
 
 
 def _digest(item: Reference) -> bytes:

@@ -10,8 +10,9 @@ from indexsmith.core.markets import USD, USDC
 from indexsmith.core.times import MINUTE_NS, SECOND_NS
 from indexsmith.core.trades import TradeColumns
 from indexsmith.ingest.feed import MarketData
+from indexsmith.ingest.simulation_facts import EXCHANGES as EXCHANGES
+from indexsmith.ingest.simulation_facts import NAMES, asset_id, facts_of
 from indexsmith.methodology.calendar import close_ns
-from indexsmith.v1.facts_pb2 import AssetFacts
 from indexsmith.v1.market_pb2 import Market, MarketDay
 
 DEFAULT_SEED = 20
@@ -20,13 +21,6 @@ TRADING_DAY = date(2026, 1, 30)
 HISTORY_DAYS = 215
 MINUTES_BEFORE_CLOSE = 65
 MINUTES_AFTER_CLOSE = 5
-EXCHANGES = ("northgate", "eastport", "southbank", "westfield")
-
-_NAMES = """alder birch usdc cedar damson elm fir ginkgo hazel ironwood juniper kapok larch maple nutmeg oak pine
-quince rowan spruce teak upas viburnum willow yew zelkova acacia baobab cypress dogwood ebony fig guava hemlock
-inga jarrah karri linden mahogany neem olive poplar redwood sequoia tamarind walnut aspen beech""".split()  # noqa: SIM905
-_FLAGS = {"usdc": "stablecoin", "fir": "meme", "ironwood": "wrapped", "nutmeg": "privacy", "ebony": "staked"}
-_THINLY_LISTED = "kapok"
 # The log return that these assets add over the history, so that the review has changes to make.
 _TRENDS = {"acacia": 3.2, "cypress": 3.6, "rowan": -3.2, "teak": -3.0}
 _TRADES_A_MINUTE = 240
@@ -46,15 +40,11 @@ def simulate(seed: int = DEFAULT_SEED) -> MarketData:
     random = np.random.default_rng(seed)
     assets = _history(random)
     return MarketData(
-        facts=[_facts(name) for name in assets.names],
+        facts=[facts_of(name) for name in assets.names],
         days=_days(random, assets),
         trades=_trades(random, assets),
         until_ns=close_ns(TRADING_DAY) + MINUTES_AFTER_CLOSE * MINUTE_NS,
     )
-
-
-def _asset_id(name: str) -> str:
-    return f"sim-{name}"
 
 
 def _rounded(values: Floats) -> list[float]:
@@ -62,35 +52,26 @@ def _rounded(values: Floats) -> list[float]:
     return [float(f"{value:.7g}") for value in values.tolist()]
 
 
-def _facts(name: str) -> AssetFacts:
-    return AssetFacts(
-        asset=_asset_id(name),
-        symbol=name.upper(),
-        name=f"{name.title()} (simulated)",
-        flags=[_FLAGS[name]] if name in _FLAGS else [],
-        exchange_count=2 if name == _THINLY_LISTED else len(EXCHANGES),
-        us_access=True,
-    )
-
-
 def _history(random: np.random.Generator) -> _Assets:
-    count = len(_NAMES)
+    count = len(NAMES)
     market_caps = 9e11 / np.arange(1, count + 1) ** 1.7
+    # Keeps more than the first two in the large size class.
+    market_caps[3:5] *= 2.5
     first_prices = 10 ** random.uniform(-3, 4, count)
-    trends = np.array([_TRENDS.get(name, 0) for name in _NAMES])
+    trends = np.array([_TRENDS.get(name, 0) for name in NAMES])
     returns = random.normal(0, 0.015, (HISTORY_DAYS, 1)) + random.normal(0, 0.01, (HISTORY_DAYS, count))
     # Trends set in halfway, after the first review has seen the market without them.
     returns[HISTORY_DAYS // 2 :] += trends / (HISTORY_DAYS / 2)
     closes = first_prices * np.exp(returns.cumsum(axis=0))
-    closes[:, _NAMES.index("usdc")] = first_prices[_NAMES.index("usdc")] = 0.9998
-    return _Assets(_NAMES, market_caps / first_prices, closes)
+    closes[:, NAMES.index("usdc")] = first_prices[NAMES.index("usdc")] = 0.9998
+    return _Assets(NAMES, market_caps / first_prices, closes)
 
 
 def _days(random: np.random.Generator, assets: _Assets) -> list[MarketDay]:
     return [
         MarketDay(
             date=(TRADING_DAY - timedelta(HISTORY_DAYS - number)).isoformat(),
-            assets=[_asset_id(name) for name in assets.names],
+            assets=[asset_id(name) for name in assets.names],
             prices=_rounded(closes),
             market_caps=[0] * len(closes),
             supplies=_rounded(assets.supplies * (1 + number * 1e-4)),
@@ -102,9 +83,9 @@ def _days(random: np.random.Generator, assets: _Assets) -> list[MarketDay]:
 
 def _trades(random: np.random.Generator, assets: _Assets) -> TradeColumns:
     listings = [
-        (number, Market(exchange=exchange, base=name.upper(), quote=quote))
+        (number, Market(exchange=exchange, base=facts_of(name).symbol, quote=quote))
         for number, name in enumerate(assets.names)
-        for exchange in EXCHANGES[: _facts(name).exchange_count]
+        for exchange in EXCHANGES[: facts_of(name).exchange_count]
         for quote in ([USD, USDC] if exchange == EXCHANGES[0] and name != "usdc" else [USD])
     ]
     asset_of = np.array([number for number, _ in listings])

@@ -3,10 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
+from indexsmith.core.facts import COPY_FLAGS
 from indexsmith.v1.facts_pb2 import AssetFacts
-
-# A bridged or wrapped copy often shares the original's symbol, and is never what an exchange means by it.
-_COPY_FLAGS = {"wrapped", "pegged", "staked"}
 
 
 class SymbolTable:
@@ -19,5 +17,5 @@ class SymbolTable:
     def assets_of(self, symbol: str) -> list[str]:
         """More than one means that it is ambiguous. A symbol that no facts name is its own asset."""
         holders = self._holders.get(symbol.upper(), [])
-        originals = [row for row in holders if _COPY_FLAGS.isdisjoint(row.flags)]
+        originals = [row for row in holders if COPY_FLAGS.isdisjoint(row.flags)]
         return [row.asset for row in originals or holders] or [self._ids.get(symbol.upper(), symbol)]

@@ -1,21 +1,31 @@
 """Business days and closing times."""
 
+from calendar import monthrange
 from datetime import date, datetime, time, timedelta
 from functools import cache
-from typing import Final
 from zoneinfo import ZoneInfo
 
+from indexsmith.core.markets import NEW_YORK as NEW_YORK
 from indexsmith.core.times import HOUR_NS, ONE_DAY, to_ns
 
-NEW_YORK: Final = "new-york"
 NEW_YORK_ZONE = ZoneInfo("America/New_York")
 SETTLEMENT_WINDOW_NS = HOUR_NS
-_SATURDAY, _SUNDAY = 5, 6
+# In the order in which they come. All fall on the same date in UTC as in their own zone.
+CLOSES = {
+    "singapore": time(21, tzinfo=ZoneInfo("Asia/Singapore")),
+    "zurich": time(17, tzinfo=ZoneInfo("Europe/Zurich")),
+    NEW_YORK: time(16, tzinfo=NEW_YORK_ZONE),
+}
+_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
 
 
-def close_ns(day: date) -> int:
-    """16:00 in New York, which is 20:00 UTC in summer and 21:00 in winter."""
-    return to_ns(datetime.combine(day, time(16), NEW_YORK_ZONE))
+def close_ns(day: date, close_name: str = NEW_YORK) -> int:
+    """A close keeps its local time: New York's is 20:00 UTC in summer and 21:00 in winter."""
+    return to_ns(datetime.combine(day, CLOSES[close_name]))
+
+
+def is_weekday(day: date) -> bool:
+    return day.weekday() < _SATURDAY
 
 
 @cache
@@ -28,7 +38,7 @@ def federal_reserve_holidays(year: int) -> frozenset[date]:
 
 
 def is_business_day(day: date) -> bool:
-    return day.weekday() < _SATURDAY and day not in federal_reserve_holidays(day.year)
+    return is_weekday(day) and day not in federal_reserve_holidays(day.year)
 
 
 def add_business_days(day: date, count: int) -> date:
@@ -50,3 +60,15 @@ def nth_business_day(year: int, month: int, nth: int) -> date:
     first = date(year, month, 1)
     outside = first - ONE_DAY if nth > 0 else (first + timedelta(days=31)).replace(day=1)
     return add_business_days(outside, nth)
+
+
+def nth_friday(year: int, month: int, nth: int) -> date:
+    first = date(year, month, 1)
+    return first + timedelta((_FRIDAY - first.weekday()) % 7 + 7 * (nth - 1))
+
+
+def days_in_months(last_day: date, months: int) -> int:
+    """The length of that many calendar months that end with `last_day`."""
+    after = last_day + ONE_DAY
+    year, month = divmod(after.year * 12 + after.month - 1 - months, 12)
+    return (after - date(year, month + 1, min(after.day, monthrange(year, month + 1)[1]))).days

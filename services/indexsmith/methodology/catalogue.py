@@ -1,78 +1,95 @@
-"""Reads definitions from YAML files."""
+"""Reads definitions from YAML files. A file holds one definition, or a list of them."""
 
-from collections.abc import Hashable
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from indexsmith.core.errors import InputError
-from indexsmith.methodology.definition import Definition, parents_first
+from indexsmith.methodology.definition import Definition, LinkError
+from indexsmith.methodology.links import check_links, check_siblings
+from indexsmith.methodology.yaml_file import YamlFile
 
 _BUILT_IN = Path(__file__).parent / "definitions"
 
 
 def load_catalogue(folder: Path | None = None) -> dict[str, Definition]:
     """The built-in definitions, with those in `folder` added or put in their place."""
-    catalogue = _read_folder(_BUILT_IN) | (_read_folder(folder) if folder else {})
-    parents_first(catalogue, list(catalogue))
+    return catalogue_with(files_in(folder) if folder else [])
+
+
+def catalogue_with(paths: Sequence[Path], definitions: Iterable[Definition] = ()) -> dict[str, Definition]:
+    sources = _read_files(paths)
+    catalogue = _built_in() | {symbol: each for symbol, (each, _, _) in sources.items()}
+    catalogue |= {each.symbol: each for each in definitions}
+    try:
+        check_links(catalogue)
+        check_siblings(catalogue)
+    except LinkError as error:
+        if error.symbol not in sources:
+            raise
+        _, file, location = sources[error.symbol]
+        raise InputError(f"{file.path}: line {file.line_of_value(location, error.named)}: {error}") from None
     return catalogue
 
 
-def _read_folder(folder: Path) -> dict[str, Definition]:
+def files_in(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".yaml", ".yml"))
     if not paths:
         raise InputError(f"{folder}: holds no .yaml file")
-    definitions: dict[str, Definition] = {}
-    for path in paths:
-        definition = read_definition(path)
-        if definitions.setdefault(definition.symbol, definition) is not definition:
-            raise InputError(f"{path}: another file in the folder also defines {definition.symbol}")
-    return definitions
+    return paths
+
+
+def read_definitions(path: Path) -> list[Definition]:
+    return [definition for definition, _ in _validated(YamlFile(path))]
 
 
 def read_definition(path: Path) -> Definition:
-    try:
-        content = path.read_bytes()
-        return Definition.model_validate(yaml.load(content, _StrictLoader))
-    except ValidationError as error:
-        first = error.errors()[0]
-        line = _line_of(yaml.compose(content, _StrictLoader), first["loc"])
-        place = ".".join(map(str, first["loc"])) or "the definition"
-        cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(f"{path}: line {line}: {place}: {cause}") from None
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}: line {line}: {error.problem}") from None
-    except yaml.YAMLError:
-        raise InputError(f"{path}: is not UTF-8 or UTF-16 text; save it as UTF-8") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    first, *others = read_definitions(path)
+    if others:
+        raise InputError(f"{path}: holds {len(others) + 1} definitions, not one")
+    return first
 
 
-class _StrictLoader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        """YAML lets the last of two equal keys win, which would drop a rule without a word."""
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
+def json_schema() -> dict[str, Any]:
+    adapter: TypeAdapter[Any] = TypeAdapter(Definition | list[Definition])
+    header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "indexsmith definitions"}
+    return header | adapter.json_schema()
 
 
-# Dates stay text, so that an impossible one is reported with its line like any other mistake.
-_StrictLoader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+def cause_of(error: ValidationError) -> str:
+    first = error.errors()[0]
+    place = ".".join(map(str, first["loc"])) or "the definition"
+    return f"{place}: {first['msg'].removeprefix('Value error, ')}"
 
 
-def _line_of(node: yaml.Node | None, location: tuple[int | str, ...]) -> int:
-    """The line of the deepest part of `location` that the file holds."""
-    for part in location:
-        if isinstance(node, yaml.MappingNode):
-            node = next((value for key, value in node.value if key.value == part), node)
-        elif isinstance(node, yaml.SequenceNode) and isinstance(part, int):
-            node = node.value[part]
-    return node.start_mark.line + 1 if node else 1
+@cache
+def _built_in() -> dict[str, Definition]:
+    return {symbol: definition for symbol, (definition, _, _) in _read_files(files_in(_BUILT_IN)).items()}
+
+
+def _read_files(paths: Sequence[Path]) -> dict[str, tuple[Definition, YamlFile, tuple[int, ...]]]:
+    """Each definition, with its file and its place there."""
+    sources: dict[str, tuple[Definition, YamlFile, tuple[int, ...]]] = {}
+    for file in map(YamlFile, paths):
+        for definition, location in _validated(file):
+            if definition.symbol in sources:
+                line, other = file.line_of((*location, "symbol")), sources[definition.symbol][1].path
+                raise InputError(f"{file.path}: line {line}: {other} also defines {definition.symbol}")
+            sources[definition.symbol] = definition, file, location
+    return sources
+
+
+def _validated(file: YamlFile) -> Iterator[tuple[Definition, tuple[int, ...]]]:
+    is_list = isinstance(file.content, list) and bool(file.content)
+    for number, entry in enumerate(file.content if is_list else [file.content]):
+        location = (number,) if is_list else ()
+        try:
+            yield Definition.model_validate(entry), location
+        except ValidationError as error:
+            line = file.line_of((*location, *error.errors()[0]["loc"]))
+            raise InputError(f"{file.path}: line {line}: {cause_of(error)}") from None

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from itertools import takewhile
 from typing import NamedTuple
 
-from indexsmith.core.times import LAST_YEAR
-from indexsmith.methodology.calendar import add_business_days, following_business_day, nth_business_day
+from indexsmith.core.times import LAST_YEAR, ONE_DAY
+from indexsmith.methodology.calendar import add_business_days, following_business_day, nth_business_day, nth_friday
 from indexsmith.methodology.definition import Catalogue
 from indexsmith.methodology.rules import Schedule
 
@@ -19,7 +19,9 @@ class Reconstitution(NamedTuple):
 
 
 def reconstitutions(catalogue: Catalogue, symbol: str, since: date) -> Iterator[Reconstitution]:
-    """Those that take effect on or after `since`, in order."""
+    """Those that take effect on or after `since`, in order. A return series has none."""
+    if catalogue[symbol].is_series:
+        return
     first = catalogue[symbol].first_value_date
     opening = next(_scheduled(catalogue, symbol, first), None)
     off_schedule = opening is None or opening.effective != first
@@ -31,6 +33,11 @@ def reconstitutions(catalogue: Catalogue, symbol: str, since: date) -> Iterator[
             yield dates
 
 
+def reconstitution_on(catalogue: Catalogue, symbol: str, effective: date) -> Reconstitution | None:
+    dates = next(reconstitutions(catalogue, symbol, effective), None)
+    return dates if dates and dates.effective == effective else None
+
+
 def _scheduled(catalogue: Catalogue, symbol: str, since: date) -> Iterator[Reconstitution]:
     versions = catalogue[symbol].versions
     ends = [*(version.effective_from for version in versions[1:]), date.max]
@@ -39,9 +46,9 @@ def _scheduled(catalogue: Catalogue, symbol: str, since: date) -> Iterator[Recon
         if start >= end:
             continue
         if version.schedule:
-            pattern = _pattern(version.schedule, start)
+            pattern = _pattern(catalogue, version.leader, version.schedule, start)
         else:
-            pattern = reconstitutions(catalogue, version.universe.parent or "", start)
+            pattern = reconstitutions(catalogue, version.dates_of or version.leader, start)
         yield from _before(end, pattern)
 
 
@@ -49,16 +56,32 @@ def _before(end: date, pattern: Iterator[Reconstitution]) -> Iterator[Reconstitu
     return takewhile(lambda dates: dates.effective < end, pattern)
 
 
-def _pattern(schedule: Schedule, since: date) -> Iterator[Reconstitution]:
+def _pattern(catalogue: Catalogue, parent: str, schedule: Schedule, since: date) -> Iterator[Reconstitution]:
     for year in range(since.year, LAST_YEAR + 1):
         for month in sorted(set(schedule.months)):
-            effective = nth_business_day(year, month, schedule.business_day)
-            if effective < since or effective in schedule.skip:
-                continue
-            announcement = following_business_day(effective - timedelta(schedule.announce_days_ahead))
-            yield Reconstitution(
-                reference=add_business_days(announcement, -schedule.reference_business_days_ahead),
-                announcement=announcement,
-                weighting=following_business_day(effective - timedelta(schedule.weight_days_ahead)),
-                effective=effective,
-            )
+            if schedule.business_day:
+                effective = nth_business_day(year, month, schedule.business_day)
+            else:
+                effective = nth_friday(year, month, schedule.friday or 1)
+            if effective >= since and effective not in schedule.skip:
+                parents = reconstitution_on(catalogue, parent, effective) if schedule.reference == "parent" else None
+                yield _dates(schedule, effective, parents)
+
+
+def _dates(schedule: Schedule, effective: date, parents: Reconstitution | None) -> Reconstitution:
+    def ahead(days: int) -> date:
+        day = effective - timedelta(days)
+        return following_business_day(day) if schedule.business_day else day
+
+    announcement = ahead(schedule.announce_days_ahead)
+    if parents:
+        reference = parents.reference
+    elif schedule.reference == "month-end":
+        reference = effective.replace(day=1) - ONE_DAY
+    else:
+        reference = add_business_days(announcement, -schedule.reference_business_days_ahead)
+    # Nothing can be announced before its data, or before the parent's members are.
+    announcement = max(announcement, parents.announcement if parents else reference)
+    weighting = add_business_days(ahead(schedule.weight_days_ahead), -schedule.weight_business_days_ahead)
+    weighting = reference if schedule.weight_on_reference else max(weighting, announcement)
+    return Reconstitution(reference, announcement, weighting, effective)

@@ -13,6 +13,7 @@ from indexsmith.rates.markets import (
     Integers,
     MarketTable,
     Trades,
+    keep_latest,
     no_floats,
     no_integers,
     widened,
@@ -31,6 +32,8 @@ class Blend(NamedTuple):
     rates: AssetRates
     # By market number.
     contributing: Booleans
+    # The rate at which USDC prices were converted.
+    usdc: float = np.nan
 
 
 @dataclass
@@ -42,63 +45,75 @@ class Blended:
     last_times_ns: Integers = field(default_factory=no_integers)
     # The previous rate of each asset.
     held: Floats = field(default_factory=no_floats)
+    held_extended: Floats = field(default_factory=no_floats)
 
     def grow(self, table: MarketTable) -> None:
         self.quantities = widened(self.quantities, len(table.keys), axis=1)
         self.last_prices = widened(self.last_prices, len(table.keys))
         self.last_times_ns = np.pad(self.last_times_ns, (0, len(table.keys) - len(self.last_times_ns)))
         self.held = widened(self.held, len(table.assets), fill=np.nan)
+        self.held_extended = widened(self.held_extended, len(table.assets), fill=np.nan)
 
-    def tick(self, time_ns: int, trades: Trades, table: MarketTable) -> Blend:
+    def tick(self, time_ns: int, trades: Trades, table: MarketTable, eligible: Booleans | bool = True) -> Blend:
         """`trades` are those that this tick is the first to see."""
         self._record(time_ns // HOUR_NS, trades)
+        weights, ages_ns = self._weights(time_ns, eligible)
+        blend = self._rates(weights, ages_ns, table, self._usdc(weights, ages_ns, table), self.held)
+        self.held = blend.rates.values.copy()
+        return blend
+
+    def extended(self, time_ns: int, table: MarketTable, eligible: Booleans, serve_us: Booleans, usdc: float) -> Blend:
+        """The same tick over more exchanges, for each asset that one open to U.S. customers trades."""
+        weights, ages_ns = self._weights(time_ns, eligible)
+        in_us = np.bincount(table.asset_numbers[serve_us & (weights > 0)], minlength=len(table.assets)) > 0
+        blend = self._rates(weights * in_us[table.asset_numbers], ages_ns, table, usdc, self.held_extended)
+        self.held_extended = blend.rates.values.copy()
+        return blend
+
+    def _weights(self, time_ns: int, eligible: Booleans | bool) -> tuple[Floats, Integers]:
         ages_ns = time_ns - self.last_times_ns
         penalties = PENALTIES[np.minimum(ages_ns // PENALTY_STEP_NS, len(PENALTIES) - 1)]
         # Unlike `sum`, a running sum has one order for any number of markets.
-        weights = self.quantities.cumsum(axis=0)[-1] * penalties
-        prices = np.where(table.in_usdc, self.last_prices * self._usdc(weights, ages_ns, table), self.last_prices)
+        return self.quantities.cumsum(axis=0)[-1] * penalties * eligible, ages_ns
 
-        values, used = self._blend((weights > 0) & ~np.isnan(prices), prices, weights, ages_ns, table)
-        self.held = np.where(np.isnan(values), self.held, values)
+    def _rates(self, weights: Floats, ages_ns: Integers, table: MarketTable, usdc: float, held: Floats) -> Blend:
+        prices = np.where(table.in_usdc, self.last_prices * usdc, self.last_prices)
+        values, used = _blend((weights > 0) & ~np.isnan(prices), prices, weights, ages_ns, table, held)
         fresh = np.zeros(len(values), np.bool_)
         fresh[table.asset_numbers[used[ages_ns[used] < STALE_AGE_NS]]] = True
         contributing = np.zeros(len(weights), np.bool_)
         contributing[used] = True
-        return Blend(AssetRates(self.held.copy(), ~fresh), contributing)
+        return Blend(AssetRates(np.where(np.isnan(values), held, values), ~fresh), contributing, usdc)
 
     def _record(self, hour: int, trades: Trades) -> None:
         self.quantities[np.arange(max(self.last_hour, hour - HOURS) + 1, hour + 1) % HOURS] = 0
         self.last_hour = hour
         trades = trades.where(trades.times_ns // HOUR_NS > hour - HOURS)
         np.add.at(self.quantities, (trades.times_ns // HOUR_NS % HOURS, trades.markets), trades.quantities)
-
-        # The latest stamp gives the last price; of equal stamps, the one that arrived last.
-        np.maximum.at(self.last_times_ns, trades.markets, trades.times_ns)
-        latest = np.flatnonzero(trades.times_ns == self.last_times_ns[trades.markets])[::-1]
-        markets, positions = np.unique(trades.markets[latest], return_index=True)
-        self.last_prices[markets] = trades.prices[latest[positions]]
+        keep_latest(self.last_times_ns, self.last_prices, trades)
 
     def _usdc(self, weights: Floats, ages_ns: Integers, table: MarketTable) -> float:
         """This tick's rate of USDC, or NaN. A held rate does not count, and neither does par."""
         usable = table.prices_usdc & (weights > 0)
         if not (table.in_usdc.any() and usable.any()):
             return np.nan
-        values, _ = self._blend(usable, self.last_prices, weights, ages_ns, table)
+        values, _ = _blend(usable, self.last_prices, weights, ages_ns, table, self.held)
         # Should the symbol have passed to another asset, the one that traded last is USDC.
         markets = table.order[usable[table.order]]
         return float(values[table.asset_numbers[markets[ages_ns[markets].argmin()]]])
 
-    def _blend(
-        self, usable: Booleans, prices: Floats, weights: Floats, ages_ns: Integers, table: MarketTable
-    ) -> tuple[Floats, Integers]:
-        """The rate of each asset, or NaN, and the markets that made the rates."""
-        used = table.order[usable[table.order]]
-        prints = Prints(table.asset_numbers[used], table.exchange_numbers[used], prices[used], ages_ns[used])
-        used = used[~find_outliers(prints, self.held)]
-        assets, count = table.asset_numbers[used], len(table.assets)
-        totals = np.bincount(assets, weights[used], count)
-        # Measured from the lowest price, so that markets which agree give exactly their price.
-        lowest = np.full(count, np.nan)
-        np.fmin.at(lowest, assets, prices[used])
-        above = np.bincount(assets, (prices[used] - lowest[assets]) * (weights[used] / totals[assets]), count)
-        return lowest + above, used
+
+def _blend(
+    usable: Booleans, prices: Floats, weights: Floats, ages_ns: Integers, table: MarketTable, previous: Floats
+) -> tuple[Floats, Integers]:
+    """The rate of each asset, or NaN, and the markets that made the rates."""
+    used = table.order[usable[table.order]]
+    prints = Prints(table.asset_numbers[used], table.exchange_numbers[used], prices[used], ages_ns[used])
+    used = used[~find_outliers(prints, previous)]
+    assets, count = table.asset_numbers[used], len(table.assets)
+    totals = np.bincount(assets, weights[used], count)
+    # Measured from the lowest price, so that markets which agree give exactly their price.
+    lowest = np.full(count, np.nan)
+    np.fmin.at(lowest, assets, prices[used])
+    above = np.bincount(assets, (prices[used] - lowest[assets]) * (weights[used] / totals[assets]), count)
+    return lowest + above, used

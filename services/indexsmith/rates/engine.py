@@ -5,14 +5,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from indexsmith.core.markets import BLENDED, VWAP
+from indexsmith.core.exchanges import Eligibility
+from indexsmith.core.markets import (
+    BLENDED,
+    BLENDED_SETTLEMENT,
+    CLOSING_METHODS,
+    EXTENDED,
+    EXTENDED_SETTLEMENT,
+    PRINCIPAL_MARKET,
+    PRINCIPAL_MARKET_CLOSE,
+    VWAP,
+    VWAP_CLOSE,
+)
+from indexsmith.core.times import HOUR_NS, utc_date
 from indexsmith.rates.blended import Blended
-from indexsmith.rates.markets import IGNORED, AssetRates, MarketTable, Trades, no_floats, no_integers
+from indexsmith.rates.contributors import Contributors
+from indexsmith.rates.markets import IGNORED, AssetRates, Floats, Integers, MarketTable, Trades, no_floats, no_integers
+from indexsmith.rates.principal import Principal
+from indexsmith.rates.redenomination import Redenomination
 from indexsmith.rates.settlement import SettlementHour
 from indexsmith.rates.vwap import Vwap
+from indexsmith.v1.facts_pb2 import ExchangeFacts
 from indexsmith.v1.market_pb2 import TradeBatch
 
 _NO_TRADES = Trades(no_integers(), no_integers(), no_floats(), no_floats())
+# Longer than ingest lets a trade be late.
+_REDENOMINATIONS_KEPT_NS = 2 * HOUR_NS
 
 
 @dataclass
@@ -24,15 +42,19 @@ class RateEngine:
     waiting: list[Trades] = field(default_factory=list)
     # By closing time.
     hours: dict[int, SettlementHour] = field(default_factory=dict)
+    principal: Principal = field(default_factory=Principal)
+    exchanges: list[ExchangeFacts] = field(default_factory=list)
+    # The recent ones, for trades that come late and are in the old units.
+    redenominations: list[Redenomination] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._grow()
 
     def add(self, batch: TradeBatch) -> None:
         known = len(self.table.keys)
         numbers = np.array([self.table.number(market) for market in batch.markets], np.int64)
         if len(self.table.keys) > known:
-            self.vwap.grow(self.table)
-            self.blended.grow(self.table)
-            for hour in self.hours.values():
-                hour.grow(self.table)
+            self._grow()
         trades = Trades(
             numbers[np.array(batch.market_indexes, np.int64)],
             np.array(batch.times_ns, np.int64),
@@ -41,25 +63,81 @@ class RateEngine:
         )
         self.waiting.append(trades.where(trades.markets != IGNORED))
 
+    def set_exchanges(self, rows: Collection[ExchangeFacts]) -> None:
+        self.exchanges = list(rows)
+        self._contributors_by_day.clear()
+
+    def redenominate(self, change: Redenomination) -> None:
+        change.restate_memory(self)
+        self.redenominations.append(change)
+
+    @property
+    def held_rates(self) -> list[Floats]:
+        return [self.vwap.held, self.blended.held, self.blended.held_extended, self.principal.held]
+
     def forget_held_rates(self) -> None:
-        self.vwap.held[:] = self.blended.held[:] = np.nan
+        for prices in (*self.held_rates, self.principal.last_prices):
+            prices[:] = np.nan
 
     def tick(self, time_ns: int, closes_ns: Collection[int] = ()) -> dict[str, AssetRates]:
         """The spot rates by method. `closes_ns` are the closes whose settlement this tick is part of."""
-        trades = self._take_due(time_ns)
-        blend = self.blended.tick(time_ns, trades, self.table)
+        trades, table, markets = self._take_due(time_ns), self.table, self._contributors(time_ns)
+        blend = self.blended.tick(time_ns, trades, table, markets.rated)
+        rates = {
+            VWAP: self.vwap.tick(time_ns, trades.where(markets.admitted[trades.markets]), table),
+            BLENDED: blend.rates,
+            PRINCIPAL_MARKET: self.principal.tick(time_ns, trades, table, markets.scores, blend.usdc),
+        }
         self.hours = {close_ns: self._hour(close_ns) for close_ns in closes_ns}
         for hour in self.hours.values():
-            hour.tick(time_ns, trades, blend, self.table)
-        return {VWAP: self.vwap.tick(time_ns, trades, self.table), BLENDED: blend.rates}
+            hour.tick(time_ns, trades, blend, table)
+            if time_ns <= hour.close_ns:
+                hour.spots = {closing: rates[spot] for spot, closing in CLOSING_METHODS.items()}
+        if markets.extends:
+            wider = self.blended.extended(time_ns, table, markets.admitted, markets.serve_us, blend.usdc)
+            rates[EXTENDED] = wider.rates
+            for hour in self.hours.values():
+                hour.tick_extended(time_ns, trades, wider, table)
+        else:
+            self.blended.held_extended[:] = np.nan
+        return rates
 
     def settle(self, close_ns: int) -> AssetRates:
         return self._hour(close_ns).rates()
 
+    def closing_rates(self, close_ns: int) -> dict[str, AssetRates]:
+        hour = self._hour(close_ns)
+        extended = {EXTENDED_SETTLEMENT: hour.extended.rates()} if hour.extended else {}
+        return {BLENDED_SETTLEMENT: hour.rates(), **hour.spots, **extended}
+
+    def exchange_counts(self, time_ns: int, method: str) -> Integers:
+        """By asset number: the exchanges that count toward a method and have traded it in the last day."""
+        markets, table = self._contributors(time_ns), self.table
+        eligible = {BLENDED_SETTLEMENT: markets.rated, VWAP_CLOSE: markets.admitted & ~table.in_usdc}
+        active = self.blended.quantities.any(axis=0) & eligible.get(method, markets.admitted)
+        width = len(table.keys)
+        listings = np.unique((table.asset_numbers * width + table.exchange_numbers)[active])
+        return np.bincount(listings // max(width, 1), minlength=len(table.assets))
+
+    def _grow(self) -> None:
+        self._contributors_by_day: dict[str, Contributors] = {}
+        for method in (self.vwap, self.blended, self.principal):
+            method.grow(self.table)
+        for hour in self.hours.values():
+            hour.grow(self.table)
+
+    def _contributors(self, time_ns: int) -> Contributors:
+        day = utc_date(time_ns).isoformat()
+        if day not in self._contributors_by_day:
+            self._contributors_by_day = {day: Contributors.of(self.table, Eligibility.on(self.exchanges, day, day))}
+        return self._contributors_by_day[day]
+
     def _hour(self, close_ns: int) -> SettlementHour:
         if close_ns in self.hours:
             return self.hours[close_ns]
-        hour = SettlementHour(close_ns, fallback=self.blended.held)
+        held = {VWAP_CLOSE: self.vwap.held, PRINCIPAL_MARKET_CLOSE: self.principal.held}
+        spots = {method: AssetRates(values, np.ones(len(values), np.bool_)) for method, values in held.items()}
+        hour = SettlementHour(close_ns, fallback=self.blended.held, spots=spots)
         hour.grow(self.table)
         return hour
 
@@ -69,4 +147,10 @@ class RateEngine:
         trades = Trades._make(np.concatenate(column) for column in zip(*self.waiting, strict=True))
         due = trades.times_ns < time_ns
         self.waiting = [] if due.all() else [trades.where(~due)]
-        return trades.where(due)
+        trades = trades.where(due)
+        for change in self.redenominations:
+            trades = change.restate_trades(trades, self.table)
+        self.redenominations = [
+            each for each in self.redenominations if time_ns - each.time_ns < _REDENOMINATIONS_KEPT_NS
+        ]
+        return trades

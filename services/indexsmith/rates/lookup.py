@@ -2,17 +2,18 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import chain
 from typing import NamedTuple
 
-from indexsmith.core.markets import BLENDED_SETTLEMENT, VWAP
+from indexsmith.core.markets import BLENDED_SETTLEMENT, PRINCIPAL_MARKET, USDC, VWAP
 from indexsmith.core.times import HOUR_NS, TICK_INTERVAL_NS
 from indexsmith.core.trades import TradeColumns
 from indexsmith.methodology.calendar import SETTLEMENT_WINDOW_NS
 from indexsmith.rates.blended import HOURS
 from indexsmith.rates.engine import RateEngine
 from indexsmith.rates.vwap import Vwap
+from indexsmith.v1.facts_pb2 import ExchangeFacts
 
 
 class Rate(NamedTuple):
@@ -22,13 +23,17 @@ class Rate(NamedTuple):
 
 
 def rates_at(
-    trades: TradeColumns, method: str, time_ns: int, track: Callable[[list[int]], Iterable[int]] = iter
+    trades: TradeColumns,
+    method: str,
+    time_ns: int,
+    track: Callable[[list[int]], Iterable[int]] = iter,
+    exchanges: Collection[ExchangeFacts] = (),
 ) -> list[Rate]:
     """Ticks up to `time_ns`, which for a settlement is the close. `trades` are in order of time.
 
     `track` wraps the ticks, for a progress display.
     """
-    engine = RateEngine(Vwap(TICK_INTERVAL_NS))
+    engine = RateEngine(Vwap(TICK_INTERVAL_NS), exchanges=list(exchanges))
     trades = trades.slice(0, bisect_left(trades.times_ns, time_ns))
     added, rates = 0, {}
     for tick_ns in track(_ticks_that_matter(trades, method, time_ns)):
@@ -56,6 +61,9 @@ def _ticks_that_matter(trades: TradeColumns, method: str, time_ns: int) -> list[
     """
     if method == VWAP:
         before_ns, after_ns = 0, HOUR_NS
+    elif method == PRINCIPAL_MARKET and all(market.quote != USDC for market in trades.markets):
+        # With no USDC to convert it needs no blended rate, and no earlier tick can change it.
+        before_ns, after_ns = 0, TICK_INTERVAL_NS
     else:
         before_ns, after_ns = (HOURS + 1) * HOUR_NS, HOURS * HOUR_NS
     last_trades_ns = dict(zip(trades.market_indexes, trades.times_ns, strict=True)).values()

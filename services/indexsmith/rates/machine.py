@@ -1,24 +1,29 @@
 """One shard of the rates service."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
+from indexsmith.core.actions import REDENOMINATE, Agenda, time_of
 from indexsmith.core.decimals import exact_text
 from indexsmith.core.machine import Machine, kind_of
 from indexsmith.core.markets import BLENDED_SETTLEMENT, shard_of
 from indexsmith.rates.engine import RateEngine
 from indexsmith.rates.markets import AssetRates
+from indexsmith.rates.redenomination import Redenomination
 from indexsmith.rates.vwap import Vwap
 from indexsmith.v1.clock_pb2 import Close, Tick
 from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.rates_pb2 import RATE_STATUS_OK, RATE_STATUS_STALE, RateColumns, Rates, Settlement
-from indexsmith.v1.run_pb2 import RunStarted
+from indexsmith.v1.run_pb2 import RateRules, RunStarted
 
 
 @dataclass
 class Shard:
     settings: RunStarted
     engine: RateEngine
+    rules: RateRules | None = None
+    agenda: Agenda = field(default_factory=Agenda)
 
 
 @dataclass
@@ -40,6 +45,11 @@ class RatesMachine(Machine[RatesState]):
             case "run_started":
                 settings = event.run_started
                 self.state.shard = Shard(settings, RateEngine(Vwap(settings.tick_interval_ns)))
+            case "rate_rules" if shard:
+                shard.rules = event.rate_rules
+                shard.engine.set_exchanges(event.rate_rules.exchanges)
+            case "instruction" if shard and event.instruction.action.kind == REDENOMINATE:
+                shard.agenda.put(event.instruction)
             case "trades" if shard:
                 shard.engine.add(event.trades)
             case "tick" if shard:
@@ -50,25 +60,34 @@ class RatesMachine(Machine[RatesState]):
     def _tick(self, shard: Shard, tick: Tick) -> None:
         if tick.resumed:
             shard.engine.forget_held_rates()
+        _redenominate(shard, tick.time_ns)
         rates = shard.engine.tick(tick.time_ns, [window.close_ns for window in tick.windows])
-        self._emit(tick.time_ns, rates=Rates(tick=tick, shard=self._number, methods=self._columns(shard, rates)))
+        methods = self._columns(shard, rates, shard.rules.spot_methods if shard.rules else shard.settings.methods)
+        self._emit(tick.time_ns, rates=Rates(tick=tick, shard=self._number, methods=methods))
 
     def _settle(self, shard: Shard, close: Close) -> None:
-        methods = self._columns(shard, {BLENDED_SETTLEMENT: shard.engine.settle(close.time_ns)})
+        engine = shard.engine
+        _redenominate(shard, close.time_ns)
+        wanted = shard.rules.settlement_methods if shard.rules else {BLENDED_SETTLEMENT} & set(shard.settings.methods)
+        methods = self._columns(shard, engine.closing_rates(close.time_ns), wanted)
+        for columns in methods if shard.rules else ():
+            counts = dict(zip(engine.table.assets, engine.exchange_counts(close.time_ns, columns.method), strict=True))
+            columns.exchange_counts.extend(int(counts[asset]) for asset in columns.assets)
         self._emit(close.time_ns, settlement=Settlement(close=close, shard=self._number, methods=methods))
 
-    def _columns(self, shard: Shard, rates_by_method: dict[str, AssetRates]) -> list[RateColumns]:
+    def _columns(self, shard: Shard, by_method: dict[str, AssetRates], wanted: Collection[str]) -> list[RateColumns]:
         # Every shard works out USDC, but only its own publishes it.
         own = sorted(
             (asset, number)
             for number, asset in enumerate(shard.engine.table.assets)
             if shard_of(asset, shard.settings.shard_count) == self._number
         )
-        return [
-            _to_columns(method, own, rates)
-            for method, rates in rates_by_method.items()
-            if method in shard.settings.methods
-        ]
+        return [_to_columns(method, own, rates) for method, rates in by_method.items() if method in wanted]
+
+
+def _redenominate(shard: Shard, before_ns: int) -> None:
+    for action in (each.action for each in shard.agenda.take_timed(before_ns)):
+        shard.engine.redenominate(Redenomination(action.asset, time_of(action), action.ratio))
 
 
 def _to_columns(method: str, assets: list[tuple[str, int]], rates: AssetRates) -> RateColumns:

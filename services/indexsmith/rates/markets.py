@@ -53,6 +53,14 @@ def widened(array: Floats, size: int, axis: int = 0, fill: float = 0.0) -> Float
     return np.pad(array, padding, constant_values=fill)
 
 
+def keep_latest(last_times_ns: Integers, last_prices: Floats, trades: Trades) -> None:
+    """The latest stamp gives a market's last price; of equal stamps, the one that arrived last."""
+    np.maximum.at(last_times_ns, trades.markets, trades.times_ns)
+    latest = np.flatnonzero(trades.times_ns == last_times_ns[trades.markets])[::-1]
+    markets, positions = np.unique(trades.markets[latest], return_index=True)
+    last_prices[markets] = trades.prices[latest[positions]]
+
+
 @dataclass
 class MarketTable:
     assets: list[str] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""`blended-settlement`: the blended ticks of the hour before a close, weighted by what traded in each."""
+"""The rates of a close. `blended-settlement` is the hour's blended ticks, weighted by what traded in each."""
 
 from dataclasses import dataclass, field
 
@@ -17,11 +17,20 @@ class SettlementHour:
     quantities: Floats = field(default_factory=no_floats)
     # The last blended rates up to the close, for an asset with no trades in the hour.
     fallback: Floats = field(default_factory=no_floats)
+    # By method: the last spot rates up to the close.
+    spots: dict[str, AssetRates] = field(default_factory=dict)
+    # The same hour over the wider set of exchanges.
+    extended: "SettlementHour | None" = None
 
     def grow(self, table: MarketTable) -> None:
-        self.values = widened(self.values, len(table.assets))
-        self.quantities = widened(self.quantities, len(table.assets))
-        self.fallback = widened(self.fallback, len(table.assets), fill=np.nan)
+        count = len(table.assets)
+        self.values = widened(self.values, count)
+        self.quantities = widened(self.quantities, count)
+        self.fallback = widened(self.fallback, count, fill=np.nan)
+        for method, (values, stale) in self.spots.items():
+            self.spots[method] = AssetRates(widened(values, count, fill=np.nan), np.pad(stale, (0, count - len(stale))))
+        if self.extended:
+            self.extended.grow(table)
 
     def tick(self, time_ns: int, trades: Trades, blend: Blend, table: MarketTable) -> None:
         """A trade's stamp decides whether it is in the hour, so a late one counts during the grace period."""
@@ -32,6 +41,21 @@ class SettlementHour:
         self.quantities += quantities
         if time_ns <= self.close_ns:
             self.fallback = blend.rates.values
+
+    def tick_extended(self, time_ns: int, trades: Trades, blend: Blend, table: MarketTable) -> None:
+        if self.extended is None:
+            self.extended = SettlementHour(self.close_ns)
+            self.extended.grow(table)
+        self.extended.tick(time_ns, trades, blend, table)
+
+    def restate(self, asset: int, ratio: float, start_afresh: bool) -> None:
+        """Sums that already mix old and new units cannot be parted, so they are dropped."""
+        self.quantities[asset] *= 0 if start_afresh else ratio
+        self.values[asset] *= not start_afresh
+        for last_rates in (self.fallback, *(rates.values for rates in self.spots.values())):
+            last_rates[asset] = np.nan if start_afresh else last_rates[asset] / ratio
+        if self.extended:
+            self.extended.restate(asset, ratio, start_afresh)
 
     def rates(self) -> AssetRates:
         traded = self.quantities > 0

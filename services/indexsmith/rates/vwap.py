@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from indexsmith.core.times import HOUR_NS
-from indexsmith.rates.markets import AssetRates, Floats, MarketTable, Trades, no_floats, widened
+from indexsmith.rates.markets import AssetRates, Floats, Integers, MarketTable, Trades, no_floats, widened
 
 _VALUE, _QUANTITY = 0, 1
 
@@ -25,6 +25,9 @@ class Vwap:
     def grow(self, table: MarketTable) -> None:
         self.sums = widened(self.sums, len(table.assets), axis=1)
         self.held = widened(self.held, len(table.assets), fill=np.nan)
+
+    def scale_quantities(self, slots: Integers, asset: int, ratio: float) -> None:
+        self.sums[slots, asset, _QUANTITY] *= ratio
 
     def tick(self, time_ns: int, trades: Trades, table: MarketTable) -> AssetRates:
         """`trades` are those that this tick is the first to see."""

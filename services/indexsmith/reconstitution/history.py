@@ -1,16 +1,17 @@
 """The recent daily rows that reviews draw on."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from indexsmith.methodology.rules import MAX_NOTICE_DAYS, MAX_WINDOW_DAYS
+from indexsmith.reconstitution.conversion import COLUMNS, Conversion
 from indexsmith.v1.market_pb2 import MarketDay, VenueVolumes
 
 # The longest window, reaching back from the earliest reference date of a reconstitution still to come.
 KEPT_DAYS = MAX_WINDOW_DAYS + MAX_NOTICE_DAYS + 15
-_COLUMNS = ("assets", "prices", "market_caps", "supplies", "volumes_usd")
 
 
 @dataclass
@@ -30,12 +31,22 @@ class MarketHistory:
     first_listings: dict[str, date] = field(default_factory=dict)
     # The last date that has rows.
     latest: date = date.min
+    # The recent ones, for rows that come late.
+    conversions: list[Conversion] = field(default_factory=list)
+    # The asset to which each migrated one gave way.
+    successors: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # Many reviews read the same days. An entry holds while its rows are the ones in `days`.
+        self._volumes: dict[date, tuple[MarketDay, dict[str, float]]] = {}
 
     def add(self, rows: MarketDay) -> None:
         """Rows for a date that is already held replace those of the same assets."""
         if not rows.assets:
             return
         day = date.fromisoformat(rows.date)
+        for conversion in self.conversions:
+            rows = conversion.restate(day, rows)
         self.days[day] = _overlay(self.days[day], rows) if day in self.days else rows
         assets = set(rows.assets)
         if day >= self.latest:
@@ -49,6 +60,20 @@ class MarketHistory:
                 self.first_listings[asset] = day
         self.latest = max(self.latest, day)
 
+    def convert(self, conversion: Conversion) -> None:
+        """A migrated asset hands its history, and so its age, to the new one."""
+        self.conversions.append(conversion)
+        self.days = {day: conversion.restate(day, rows) for day, rows in self.days.items()}
+        old, new = conversion.asset, conversion.new_asset
+        if old != new:
+            self.successors = {each: new if now == old else now for each, now in self.successors.items() if each != new}
+            self.successors[old] = new
+            for firsts in (each for each in (self.first_prices, self.first_listings) if old in each):
+                firsts[new] = min(firsts[old], firsts.get(new, date.max))
+
+    def successor_of(self, asset: str) -> str:
+        return self.successors.get(asset, asset)
+
     def listing_dates(self) -> dict[str, date]:
         """For the assets that came to an exchange after volume by exchange began. The others were there before."""
         began = min(self.first_listings.values(), default=date.max)
@@ -58,6 +83,8 @@ class MarketHistory:
         oldest = today - timedelta(KEPT_DAYS)
         for day in [day for day in self.days if day < oldest]:
             del self.days[day]
+            self._volumes.pop(day, None)
+        self.conversions = [each for each in self.conversions if each.since > oldest]
 
     def assets_on(self, day: date) -> set[str]:
         """Those with a row on the day, or a price before it."""
@@ -81,18 +108,42 @@ class MarketHistory:
     def last_supplies(self, assets: set[str], day: date) -> dict[str, float]:
         return self._last_known(assets, day, _supplies)
 
-    def volumes(self, assets: set[str], last_day: date, days: int) -> Volumes:
-        totals = {asset: [0.0] * days for asset in assets}
+    def prices(self, assets: set[str], last_day: date, days: int) -> dict[str, list[float]]:
+        """Over a window. A missing price is the last one, and the days before an asset's first are left out."""
+        window = _window(last_day, days)
+        last = self.last_prices(assets, window[0])
+        found: dict[str, list[float]] = {asset: [] for asset in assets}
+        for rows in (self.days.get(day, MarketDay()) for day in window):
+            last |= {asset: price for asset, price in zip(rows.assets, rows.prices, strict=True) if price}
+            for asset in assets & last.keys():
+                found[asset].append(last[asset])
+        return found
+
+    def volumes(
+        self, assets: set[str], last_day: date, days: int, admits: Callable[[str], bool] | None = None
+    ) -> Volumes:
+        """With `admits`, only those exchanges count on the days that are split by exchange."""
+        window = _window(last_day, days)
+        by_day = [self._volumes_on(day) for day in window]
+        totals = {asset: [volumes.get(asset, 0.0) for volumes in by_day] for asset in assets}
         venues: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(lambda: [0.0] * days))
-        for position in range(days):
-            rows = self.days.get(last_day - timedelta(days - 1 - position), MarketDay())
-            for asset, volume in zip(rows.assets, rows.volumes_usd, strict=True):
-                if asset in assets:
-                    totals[asset][position] = volume
-            for asset, exchange, volume in _venue_rows(rows):
-                if asset in assets:
-                    venues[asset][exchange][position] = volume
+        for position, day in enumerate(window):
+            split = [row for row in _venue_rows(self.days[day]) if row[0] in assets] if day in self.days else []
+            for asset, exchange, volume in split:
+                listed = venues[asset]
+                if not admits or admits(exchange):
+                    listed[exchange][position] += volume
+            for asset in {row[0] for row in split} if admits else ():
+                totals[asset][position] = math.fsum(daily[position] for daily in venues[asset].values())
         return Volumes(totals, dict(venues))
+
+    def _volumes_on(self, day: date) -> dict[str, float]:
+        rows = self.days.get(day)
+        if rows is None:
+            return {}
+        if day not in self._volumes or self._volumes[day][0] is not rows:
+            self._volumes[day] = rows, dict(zip(rows.assets, rows.volumes_usd, strict=True))
+        return self._volumes[day][1]
 
     def _last_known(
         self, assets: set[str], day: date, figures_of: Callable[[MarketDay], Iterable[float]]
@@ -106,6 +157,10 @@ class MarketHistory:
             if len(found) == len(assets):
                 break
         return found
+
+
+def _window(last_day: date, days: int) -> list[date]:
+    return [last_day - timedelta(back) for back in reversed(range(days))]
 
 
 def _supplies(rows: MarketDay) -> Iterator[float]:
@@ -122,7 +177,7 @@ def _overlay(old: MarketDay, new: MarketDay) -> MarketDay:
     replaced = set(new.assets)
     merged = MarketDay(date=new.date, venues=VenueVolumes())
     kept = [position for position, asset in enumerate(old.assets) if asset not in replaced]
-    for name in _COLUMNS:
+    for name in COLUMNS:
         getattr(merged, name).extend([*(getattr(old, name)[position] for position in kept), *getattr(new, name)])
     for asset, exchange, volume in [*(row for row in _venue_rows(old) if row[0] not in replaced), *_venue_rows(new)]:
         merged.venues.assets.append(asset)

@@ -1,12 +1,19 @@
 """One review's evidence, and the reason for what happens to each candidate."""
 
-from collections.abc import Callable, Mapping, Set
+import statistics
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
-from indexsmith.reconstitution.history import MarketHistory
-from indexsmith.v1.composition_pb2 import Check, Decision
+from indexsmith.core.actions import RELAX
+from indexsmith.core.exchanges import Eligibility
+from indexsmith.core.markets import BLENDED
+from indexsmith.reconstitution.history import MarketHistory, Volumes
+from indexsmith.v1.action_pb2 import Action
+from indexsmith.v1.composition_pb2 import Decision
 from indexsmith.v1.facts_pb2 import AssetFacts
+from indexsmith.v1.size_pb2 import AssetSize
 
 # Whether an asset passes, and the figure that shows it.
 Verdict = tuple[bool, str]
@@ -20,12 +27,32 @@ class Review:
     incumbents: Set[str]
     parent_members: Set[str] = frozenset()
     assumptions: set[str] = field(default_factory=set)
+    exchanges: Eligibility = field(default_factory=Eligibility)
+    # The index's spot rate, which decides which exchanges are eligible.
+    method: str = BLENDED
+    # By index, for those that the rules name.
+    members_of: Mapping[str, Set[str]] = field(default_factory=dict)
+    sizes_of: Mapping[str, Mapping[str, AssetSize]] = field(default_factory=dict)
+    # None at a first review, when every asset counts as on it.
+    watchlist: Set[str] | None = None
+    # The sector under which a sibling index selected each of its members.
+    sibling_sectors: Mapping[str, str] = field(default_factory=dict)
+    # The exclusions and relaxations that hold for this review.
+    committee: Sequence[Action] = ()
 
     def __post_init__(self) -> None:
         self.market_caps = self.history.market_caps(self.reference_date)
         # The candidates that have passed every test so far.
         self.remaining = sorted({*self.history.assets_on(self.reference_date), *self.incumbents})
-        self._checks: dict[str, list[Check]] = {asset: [] for asset in self.remaining}
+        # What a person should look at.
+        self.doubts: list[str] = []
+        self.next_watchlist: list[str] | None = None
+        self._checks: dict[str, list[tuple[str, bool, str]]] = {asset: [] for asset in self.remaining}
+
+    def consider(self, assets: Set[str]) -> None:
+        """Before any test, adds candidates that the data does not show."""
+        self.remaining = sorted({*self.remaining, *assets})
+        self._checks = {asset: [] for asset in self.remaining}
 
     def test(self, rule: str, judge: Callable[[str], Verdict | None]) -> None:
         """Drops the candidates that fail. A verdict of None passes with nothing to record."""
@@ -33,19 +60,43 @@ class Review:
         for asset in self.remaining:
             verdict = judge(asset)
             if verdict is not None:
-                self._checks[asset].append(Check(rule=rule, passed=verdict[0], detail=verdict[1]))
+                if self.committee and not verdict[0] and (waiver := self.waiver(rule, asset)):
+                    verdict = True, f"{verdict[1]}; {by_committee('waived', waiver)}"
+                self._checks[asset].append((rule, *verdict))
             if verdict is None or verdict[0]:
                 passing.append(asset)
         self.remaining = passing
+
+    def waiver(self, rule: str, asset: str) -> Action | None:
+        relaxations = (each for each in self.committee if each.kind == RELAX and each.rule == rule)
+        return next((each for each in relaxations if each.asset in ("", asset)), None)
 
     def ranks(self, figures: Mapping[str, float]) -> dict[str, int]:
         """The remaining candidates from 1, largest figure first. Ties go by asset id."""
         ranked = sorted(self.remaining, key=lambda asset: (-figures[asset], asset))
         return {asset: rank for rank, asset in enumerate(ranked, start=1)}
 
+    def limit_for(self, asset: str, newcomer: float, incumbent: float) -> tuple[float, str]:
+        """The limit that applies to an asset, and why."""
+        return (incumbent, "an incumbent") if asset in self.incumbents else (newcomer, "a newcomer")
+
+    def volumes(self, days: int) -> Volumes:
+        """Of the remaining candidates, on the eligible exchanges."""
+        admits = partial(self.exchanges.admits, method=self.method) if self.exchanges.facts else None
+        return self.history.volumes(set(self.remaining), self.reference_date, days, admits)
+
+    def median_volumes(self, days: int) -> dict[str, float]:
+        return {asset: statistics.median(volumes) for asset, volumes in self.volumes(days).totals.items()}
+
     def decisions(self) -> list[Decision]:
-        selected = set(self.remaining)
-        return [
-            Decision(asset=asset, selected=asset in selected, incumbent=asset in self.incumbents, checks=checks)
-            for asset, checks in self._checks.items()
-        ]
+        selected, decisions = set(self.remaining), []
+        for asset, checks in self._checks.items():
+            decision = Decision(asset=asset, selected=asset in selected, incumbent=asset in self.incumbents)
+            for rule, passed, detail in checks:
+                decision.checks.add(rule=rule, passed=passed, detail=detail)
+            decisions.append(decision)
+        return decisions
+
+
+def by_committee(verb: str, action: Action) -> str:
+    return f"{verb} by the committee from {action.date}" + (f" ({action.reason})" if action.reason else "")

@@ -1,4 +1,4 @@
-"""Capped weights, and the adjustment factors that lock them in."""
+"""Weights, their caps, and the adjustment factors that lock them in."""
 
 import math
 from collections.abc import Mapping
@@ -37,12 +37,19 @@ def capped_weights(market_caps: Mapping[str, float], rule: Weighting) -> Weights
 
 
 def weigh(
-    prices: Mapping[str, float], supplies: Mapping[str, float], rule: Weighting
+    prices: Mapping[str, float],
+    supplies: Mapping[str, float],
+    rule: Weighting,
+    units: Mapping[str, float] | None = None,
 ) -> tuple[list[Constituent], bool]:
-    """The constituents, and whether the caps had to be relaxed. A factor is capped over uncapped weight."""
+    """The constituents, and whether the caps had to be relaxed. A factor is the weight over the market-cap weight.
+
+    `units` are those of the index whose proportions are to be kept.
+    """
     market_caps = {asset: prices[asset] * supplies[asset] for asset in sorted(supplies)}
     total = math.fsum(market_caps.values())
-    weights = capped_weights(market_caps, rule)
+    sizes = market_caps if units is None else {asset: prices[asset] * units[asset] for asset in market_caps}
+    weights = capped_weights(dict.fromkeys(sizes, 1.0) if rule.method == "equal" else sizes, rule)
     constituents = [
         Constituent(
             asset=asset,

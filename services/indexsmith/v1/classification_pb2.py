@@ -23,19 +23,24 @@ _sym_db = _symbol_database.Default()
 
 
 from indexsmith.v1 import facts_pb2 as indexsmith_dot_v1_dot_facts__pb2
+from indexsmith.v1 import size_pb2 as indexsmith_dot_v1_dot_size__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"indexsmith/v1/classification.proto\x12\rindexsmith.v1\x1a\x19indexsmith/v1/facts.proto\"S\n\x0fGetFactsRequest\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x15\n\x08revision\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\x0e\n\x06\x61ssets\x18\x03 \x03(\tB\x0b\n\t_revision\"\\\n\x10GetFactsResponse\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12(\n\x05\x66\x61\x63ts\x18\x03 \x03(\x0b\x32\x19.indexsmith.v1.AssetFacts2d\n\x15\x43lassificationService\x12K\n\x08GetFacts\x12\x1e.indexsmith.v1.GetFactsRequest\x1a\x1f.indexsmith.v1.GetFactsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"indexsmith/v1/classification.proto\x12\rindexsmith.v1\x1a\x19indexsmith/v1/facts.proto\x1a\x18indexsmith/v1/size.proto\"y\n\x0fGetFactsRequest\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x15\n\x08revision\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\x0e\n\x06\x61ssets\x18\x03 \x03(\t\x12\x10\n\x08known_on\x18\x04 \x01(\t\x12\x12\n\nmembers_on\x18\x05 \x01(\tB\x0b\n\t_revision\"\xbe\x01\n\x10GetFactsResponse\x12\x0c\n\x04\x64\x61te\x18\x01 \x01(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12(\n\x05\x66\x61\x63ts\x18\x03 \x03(\x0b\x32\x19.indexsmith.v1.AssetFacts\x12/\n\texchanges\x18\x04 \x03(\x0b\x32\x1c.indexsmith.v1.ExchangeFacts\x12/\n\x0cmember_lists\x18\x05 \x03(\x0b\x32\x19.indexsmith.v1.MemberList\"F\n\x15GetSizeClassesRequest\x12\r\n\x05index\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61te\x18\x02 \x01(\t\x12\x10\n\x08known_on\x18\x03 \x01(\t\"E\n\x16GetSizeClassesResponse\x12+\n\x07\x63lasses\x18\x01 \x01(\x0b\x32\x1a.indexsmith.v1.SizeClasses2\xc3\x01\n\x15\x43lassificationService\x12K\n\x08GetFacts\x12\x1e.indexsmith.v1.GetFactsRequest\x1a\x1f.indexsmith.v1.GetFactsResponse\x12]\n\x0eGetSizeClasses\x12$.indexsmith.v1.GetSizeClassesRequest\x1a%.indexsmith.v1.GetSizeClassesResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'indexsmith.v1.classification_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_GETFACTSREQUEST']._serialized_start=80
-  _globals['_GETFACTSREQUEST']._serialized_end=163
-  _globals['_GETFACTSRESPONSE']._serialized_start=165
-  _globals['_GETFACTSRESPONSE']._serialized_end=257
-  _globals['_CLASSIFICATIONSERVICE']._serialized_start=259
-  _globals['_CLASSIFICATIONSERVICE']._serialized_end=359
+  _globals['_GETFACTSREQUEST']._serialized_start=106
+  _globals['_GETFACTSREQUEST']._serialized_end=227
+  _globals['_GETFACTSRESPONSE']._serialized_start=230
+  _globals['_GETFACTSRESPONSE']._serialized_end=420
+  _globals['_GETSIZECLASSESREQUEST']._serialized_start=422
+  _globals['_GETSIZECLASSESREQUEST']._serialized_end=492
+  _globals['_GETSIZECLASSESRESPONSE']._serialized_start=494
+  _globals['_GETSIZECLASSESRESPONSE']._serialized_end=563
+  _globals['_CLASSIFICATIONSERVICE']._serialized_start=566
+  _globals['_CLASSIFICATIONSERVICE']._serialized_end=761
 # @@protoc_insertion_point(module_scope)

@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from indexsmith.v1 import facts_pb2 as _facts_pb2
+from indexsmith.v1 import size_pb2 as _size_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -26,9 +27,15 @@ class GetFactsRequest(_message.Message):
     DATE_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
     ASSETS_FIELD_NUMBER: _builtins.int
+    KNOWN_ON_FIELD_NUMBER: _builtins.int
+    MEMBERS_ON_FIELD_NUMBER: _builtins.int
     date: _builtins.str
     revision: _builtins.int
     """Answer as known at this revision, whatever came later. Absent: the latest."""
+    known_on: _builtins.str
+    """Leave out the rows known only from a later date and, unless a revision is named, those recorded later."""
+    members_on: _builtins.str
+    """The date of the member lists. Empty: `date`."""
     @_builtins.property
     def assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Empty: every asset."""
@@ -39,10 +46,12 @@ class GetFactsRequest(_message.Message):
         date: _builtins.str = ...,
         revision: _builtins.int | None = ...,
         assets: _abc.Iterable[_builtins.str] | None = ...,
+        known_on: _builtins.str = ...,
+        members_on: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "assets", b"assets", "date", b"date", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "assets", b"assets", "date", b"date", "known_on", b"known_on", "members_on", b"members_on", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
     _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
@@ -57,23 +66,77 @@ class GetFactsResponse(_message.Message):
     DATE_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
     FACTS_FIELD_NUMBER: _builtins.int
+    EXCHANGES_FIELD_NUMBER: _builtins.int
+    MEMBER_LISTS_FIELD_NUMBER: _builtins.int
     date: _builtins.str
     revision: _builtins.int
     @_builtins.property
     def facts(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.AssetFacts]:
         """Ordered by asset. An asset with no row in force is left out."""
 
+    @_builtins.property
+    def exchanges(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.ExchangeFacts]: ...
+    @_builtins.property
+    def member_lists(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.MemberList]: ...
     def __init__(
         self,
         *,
         date: _builtins.str = ...,
         revision: _builtins.int = ...,
         facts: _abc.Iterable[_facts_pb2.AssetFacts] | None = ...,
+        exchanges: _abc.Iterable[_facts_pb2.ExchangeFacts] | None = ...,
+        member_lists: _abc.Iterable[_facts_pb2.MemberList] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "facts", b"facts", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "exchanges", b"exchanges", "facts", b"facts", "member_lists", b"member_lists", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetFactsResponse: _TypeAlias = GetFactsResponse  # noqa: Y015
+
+@_typing.final
+class GetSizeClassesRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INDEX_FIELD_NUMBER: _builtins.int
+    DATE_FIELD_NUMBER: _builtins.int
+    KNOWN_ON_FIELD_NUMBER: _builtins.int
+    index: _builtins.str
+    date: _builtins.str
+    known_on: _builtins.str
+    """Empty: as known now."""
+    def __init__(
+        self,
+        *,
+        index: _builtins.str = ...,
+        date: _builtins.str = ...,
+        known_on: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "index", b"index", "known_on", b"known_on"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetSizeClassesRequest: _TypeAlias = GetSizeClassesRequest  # noqa: Y015
+
+@_typing.final
+class GetSizeClassesResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CLASSES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def classes(self) -> _size_pb2.SizeClasses: ...
+    def __init__(
+        self,
+        *,
+        classes: _size_pb2.SizeClasses | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["classes", b"classes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetSizeClassesResponse: _TypeAlias = GetSizeClassesResponse  # noqa: Y015

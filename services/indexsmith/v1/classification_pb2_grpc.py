@@ -39,6 +39,11 @@ class ClassificationServiceStub:
                 request_serializer=indexsmith_dot_v1_dot_classification__pb2.GetFactsRequest.SerializeToString,
                 response_deserializer=indexsmith_dot_v1_dot_classification__pb2.GetFactsResponse.FromString,
                 _registered_method=True)
+        self.GetSizeClasses = channel.unary_unary(
+                '/indexsmith.v1.ClassificationService/GetSizeClasses',
+                request_serializer=indexsmith_dot_v1_dot_classification__pb2.GetSizeClassesRequest.SerializeToString,
+                response_deserializer=indexsmith_dot_v1_dot_classification__pb2.GetSizeClassesResponse.FromString,
+                _registered_method=True)
 
 
 class ClassificationServiceServicer:
@@ -51,6 +56,13 @@ class ClassificationServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetSizeClasses(self, request, context):
+        """The size classes in effect on a date. Fails with NOT_FOUND if there are none.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ClassificationServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -58,6 +70,11 @@ def add_ClassificationServiceServicer_to_server(servicer, server):
                     servicer.GetFacts,
                     request_deserializer=indexsmith_dot_v1_dot_classification__pb2.GetFactsRequest.FromString,
                     response_serializer=indexsmith_dot_v1_dot_classification__pb2.GetFactsResponse.SerializeToString,
+            ),
+            'GetSizeClasses': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetSizeClasses,
+                    request_deserializer=indexsmith_dot_v1_dot_classification__pb2.GetSizeClassesRequest.FromString,
+                    response_serializer=indexsmith_dot_v1_dot_classification__pb2.GetSizeClassesResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -87,6 +104,33 @@ class ClassificationService:
             '/indexsmith.v1.ClassificationService/GetFacts',
             indexsmith_dot_v1_dot_classification__pb2.GetFactsRequest.SerializeToString,
             indexsmith_dot_v1_dot_classification__pb2.GetFactsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetSizeClasses(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/indexsmith.v1.ClassificationService/GetSizeClasses',
+            indexsmith_dot_v1_dot_classification__pb2.GetSizeClassesRequest.SerializeToString,
+            indexsmith_dot_v1_dot_classification__pb2.GetSizeClassesResponse.FromString,
             options,
             channel_credentials,
             insecure,

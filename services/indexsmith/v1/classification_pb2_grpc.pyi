@@ -33,12 +33,16 @@ class ClassificationServiceStub:
     def __new__(cls, channel: _aio.Channel) -> ClassificationServiceAsyncStub: ...
     GetFacts: _grpc.UnaryUnaryMultiCallable[_classification_pb2.GetFactsRequest, _classification_pb2.GetFactsResponse]
     """The facts that held on a date. Fails with UNAVAILABLE until the server has the revision asked for."""
+    GetSizeClasses: _grpc.UnaryUnaryMultiCallable[_classification_pb2.GetSizeClassesRequest, _classification_pb2.GetSizeClassesResponse]
+    """The size classes in effect on a date. Fails with NOT_FOUND if there are none."""
 
 @_typing.type_check_only
 class ClassificationServiceAsyncStub(ClassificationServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     GetFacts: _aio.UnaryUnaryMultiCallable[_classification_pb2.GetFactsRequest, _classification_pb2.GetFactsResponse]  # type: ignore[assignment]
     """The facts that held on a date. Fails with UNAVAILABLE until the server has the revision asked for."""
+    GetSizeClasses: _aio.UnaryUnaryMultiCallable[_classification_pb2.GetSizeClassesRequest, _classification_pb2.GetSizeClassesResponse]  # type: ignore[assignment]
+    """The size classes in effect on a date. Fails with NOT_FOUND if there are none."""
 
 class ClassificationServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
@@ -48,5 +52,13 @@ class ClassificationServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_classification_pb2.GetFactsResponse, _abc.Awaitable[_classification_pb2.GetFactsResponse]]:
         """The facts that held on a date. Fails with UNAVAILABLE until the server has the revision asked for."""
+
+    @_abc_1.abstractmethod
+    def GetSizeClasses(
+        self,
+        request: _classification_pb2.GetSizeClassesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_classification_pb2.GetSizeClassesResponse, _abc.Awaitable[_classification_pb2.GetSizeClassesResponse]]:
+        """The size classes in effect on a date. Fails with NOT_FOUND if there are none."""
 
 def add_ClassificationServiceServicer_to_server(servicer: ClassificationServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

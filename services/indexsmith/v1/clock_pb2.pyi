@@ -33,7 +33,7 @@ class Tick(_message.Message):
     RESUMED_FIELD_NUMBER: _builtins.int
     WINDOWS_FIELD_NUMBER: _builtins.int
     step: _builtins.int
-    """Ticks and closes share one count from 1, which gives their order across partitions."""
+    """Ticks, closes, instructions and series inputs share one count from 1, which gives their order across partitions."""
     time_ns: _builtins.int
     live: _builtins.bool
     """True when the wall clock set this time, false when recorded data did."""
@@ -102,9 +102,10 @@ class Close(_message.Message):
     FACTS_REVISION_FIELD_NUMBER: _builtins.int
     PARTIAL_FIELD_NUMBER: _builtins.int
     HISTORY_ENDS_FIELD_NUMBER: _builtins.int
+    EARLIER_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     name: _builtins.str
-    """Such as `new-york`."""
+    """`singapore`, `zurich` or `new-york`, which is their order within a date."""
     date: _builtins.str
     time_ns: _builtins.int
     live: _builtins.bool
@@ -115,6 +116,10 @@ class Close(_message.Message):
     """True when the clock did not tick through all of the settlement hour."""
     history_ends: _builtins.str
     """For a close taken from daily history, the last date of that history."""
+    @_builtins.property
+    def earlier(self) -> _containers.RepeatedCompositeFieldContainer[Global___SettlementWindow]:
+        """For a close taken from daily rows, the earlier closes of the date that the rows also stand for."""
+
     def __init__(
         self,
         *,
@@ -127,10 +132,11 @@ class Close(_message.Message):
         facts_revision: _builtins.int = ...,
         partial: _builtins.bool = ...,
         history_ends: _builtins.str = ...,
+        earlier: _abc.Iterable[Global___SettlementWindow] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "facts_revision", b"facts_revision", "history_ends", b"history_ends", "live", b"live", "name", b"name", "partial", b"partial", "shard_count", b"shard_count", "step", b"step", "time_ns", b"time_ns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["date", b"date", "earlier", b"earlier", "facts_revision", b"facts_revision", "history_ends", b"history_ends", "live", b"live", "name", b"name", "partial", b"partial", "shard_count", b"shard_count", "step", b"step", "time_ns", b"time_ns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

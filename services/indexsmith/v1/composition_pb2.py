@@ -22,36 +22,37 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from indexsmith.v1 import action_pb2 as indexsmith_dot_v1_dot_action__pb2
 from indexsmith.v1 import classification_pb2 as indexsmith_dot_v1_dot_classification__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1findexsmith/v1/composition.proto\x12\rindexsmith.v1\x1a\"indexsmith/v1/classification.proto\"\x8b\x02\n\x0cRulesInForce\x12\r\n\x05index\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x0c\x61pplies_from\x18\x03 \x01(\t\x12\x0f\n\x07version\x18\x04 \x01(\t\x12\x0e\n\x06source\x18\x05 \x01(\t\x12\x15\n\rdefinition_id\x18\x06 \x01(\t\x12\x13\n\x0bspot_method\x18\x07 \x01(\t\x12\x19\n\x11settlement_method\x18\x08 \x01(\t\x12\x12\n\nclose_name\x18\t \x01(\t\x12\x11\n\tbase_date\x18\n \x01(\t\x12\x12\n\nbase_value\x18\x0b \x01(\x01\x12\x13\n\x0blaunch_date\x18\x0c \x01(\t\x12\x10\n\x08\x64\x65\x63imals\x18\r \x01(\r\"d\n\x13ReconstitutionDates\x12\x11\n\treference\x18\x01 \x01(\t\x12\x14\n\x0c\x61nnouncement\x18\x02 \x01(\t\x12\x11\n\tweighting\x18\x03 \x01(\t\x12\x11\n\teffective\x18\x04 \x01(\t\"\xf7\x01\n\tSelection\x12\r\n\x05index\x18\x01 \x01(\t\x12\x31\n\x05\x64\x61tes\x18\x02 \x01(\x0b\x32\".indexsmith.v1.ReconstitutionDates\x12\x0f\n\x07version\x18\x03 \x01(\t\x12\x15\n\rdefinition_id\x18\x04 \x01(\t\x12\x0f\n\x07members\x18\x05 \x03(\t\x12*\n\tdecisions\x18\x06 \x03(\x0b\x32\x17.indexsmith.v1.Decision\x12.\n\x05\x66\x61\x63ts\x18\x07 \x01(\x0b\x32\x1f.indexsmith.v1.GetFactsResponse\x12\x13\n\x0b\x61ssumptions\x18\x08 \x03(\t\"d\n\x08\x44\x65\x63ision\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x10\n\x08selected\x18\x02 \x01(\x08\x12\x11\n\tincumbent\x18\x03 \x01(\x08\x12$\n\x06\x63hecks\x18\x04 \x03(\x0b\x32\x14.indexsmith.v1.Check\"5\n\x05\x43heck\x12\x0c\n\x04rule\x18\x01 \x01(\t\x12\x0e\n\x06passed\x18\x02 \x01(\x08\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\"\x97\x01\n\x0b\x43omposition\x12\r\n\x05index\x18\x01 \x01(\t\x12\x31\n\x05\x64\x61tes\x18\x02 \x01(\x0b\x32\".indexsmith.v1.ReconstitutionDates\x12\x30\n\x0c\x63onstituents\x18\x03 \x03(\x0b\x32\x1a.indexsmith.v1.Constituent\x12\x14\n\x0cselection_id\x18\x04 \x01(\t\"f\n\x0b\x43onstituent\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\r\n\x05price\x18\x03 \x01(\x01\x12\x0e\n\x06supply\x18\x04 \x01(\x01\x12\x19\n\x11\x61\x64justment_factor\x18\x05 \x01(\x01\"T\n\x16ReconstitutionProgress\x12\x0c\n\x04step\x18\x01 \x01(\x04\x12,\n\x04next\x18\x02 \x03(\x0b\x32\x1e.indexsmith.v1.NextComposition\"8\n\x0fNextComposition\x12\r\n\x05index\x18\x01 \x01(\t\x12\x16\n\x0e\x65\x66\x66\x65\x63tive_date\x18\x02 \x01(\t\"\xd7\x01\n\tRebalance\x12\r\n\x05index\x18\x01 \x01(\t\x12\x16\n\x0e\x63omposition_id\x18\x02 \x01(\t\x12\x16\n\x0e\x65\x66\x66\x65\x63tive_date\x18\x03 \x01(\t\x12\x0c\n\x04\x64\x61te\x18\x04 \x01(\t\x12\x0c\n\x04late\x18\x05 \x01(\x08\x12\r\n\x05level\x18\x06 \x01(\x01\x12\x16\n\x0e\x64ivisor_before\x18\x07 \x01(\x01\x12\x15\n\rdivisor_after\x18\x08 \x01(\x01\x12\x31\n\x07\x63hanges\x18\t \x03(\x0b\x32 .indexsmith.v1.ConstituentChange\"\\\n\x11\x43onstituentChange\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x14\n\x0cunits_before\x18\x02 \x01(\x01\x12\x13\n\x0bunits_after\x18\x03 \x01(\x01\x12\r\n\x05price\x18\x04 \x01(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1findexsmith/v1/composition.proto\x12\rindexsmith.v1\x1a\x1aindexsmith/v1/action.proto\x1a\"indexsmith/v1/classification.proto\"\xa0\x03\n\x0cRulesInForce\x12\r\n\x05index\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x14\n\x0c\x61pplies_from\x18\x03 \x01(\t\x12\x0f\n\x07version\x18\x04 \x01(\t\x12\x0e\n\x06source\x18\x05 \x01(\t\x12\x15\n\rdefinition_id\x18\x06 \x01(\t\x12\x13\n\x0bspot_method\x18\x07 \x01(\t\x12\x19\n\x11settlement_method\x18\x08 \x01(\t\x12\x12\n\nclose_name\x18\t \x01(\t\x12\x11\n\tbase_date\x18\n \x01(\t\x12\x12\n\nbase_value\x18\x0b \x01(\x01\x12\x13\n\x0blaunch_date\x18\x0c \x01(\t\x12\x10\n\x08\x64\x65\x63imals\x18\r \x01(\r\x12\x15\n\rweekdays_only\x18\x0e \x01(\x08\x12\x10\n\x08holidays\x18\x0f \x03(\t\x12\x19\n\x11\x65xtended_fallback\x18\x10 \x01(\x08\x12\x13\n\x0bmin_members\x18\x11 \x01(\r\x12\x15\n\rmin_exchanges\x18\x12 \x01(\r\x12\x0f\n\x07\x66ormula\x18\x13 \x01(\t\x12\x12\n\nstart_date\x18\x14 \x01(\t\"d\n\x13ReconstitutionDates\x12\x11\n\treference\x18\x01 \x01(\t\x12\x14\n\x0c\x61nnouncement\x18\x02 \x01(\t\x12\x11\n\tweighting\x18\x03 \x01(\t\x12\x11\n\teffective\x18\x04 \x01(\t\"\x8a\x02\n\tSelection\x12\r\n\x05index\x18\x01 \x01(\t\x12\x31\n\x05\x64\x61tes\x18\x02 \x01(\x0b\x32\".indexsmith.v1.ReconstitutionDates\x12\x0f\n\x07version\x18\x03 \x01(\t\x12\x15\n\rdefinition_id\x18\x04 \x01(\t\x12\x0f\n\x07members\x18\x05 \x03(\t\x12*\n\tdecisions\x18\x06 \x03(\x0b\x32\x17.indexsmith.v1.Decision\x12.\n\x05\x66\x61\x63ts\x18\x07 \x01(\x0b\x32\x1f.indexsmith.v1.GetFactsResponse\x12\x13\n\x0b\x61ssumptions\x18\x08 \x03(\t\x12\x11\n\twatchlist\x18\t \x03(\t\"d\n\x08\x44\x65\x63ision\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x10\n\x08selected\x18\x02 \x01(\x08\x12\x11\n\tincumbent\x18\x03 \x01(\x08\x12$\n\x06\x63hecks\x18\x04 \x03(\x0b\x32\x14.indexsmith.v1.Check\"5\n\x05\x43heck\x12\x0c\n\x04rule\x18\x01 \x01(\t\x12\x0e\n\x06passed\x18\x02 \x01(\x08\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\"\xaf\x01\n\x0b\x43omposition\x12\r\n\x05index\x18\x01 \x01(\t\x12\x31\n\x05\x64\x61tes\x18\x02 \x01(\x0b\x32\".indexsmith.v1.ReconstitutionDates\x12\x30\n\x0c\x63onstituents\x18\x03 \x03(\x0b\x32\x1a.indexsmith.v1.Constituent\x12\x14\n\x0cselection_id\x18\x04 \x01(\t\x12\x16\n\x0escheduled_date\x18\x05 \x01(\t\"f\n\x0b\x43onstituent\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\r\n\x05price\x18\x03 \x01(\x01\x12\x0e\n\x06supply\x18\x04 \x01(\x01\x12\x19\n\x11\x61\x64justment_factor\x18\x05 \x01(\x01\"T\n\x16ReconstitutionProgress\x12\x0c\n\x04step\x18\x01 \x01(\x04\x12,\n\x04next\x18\x02 \x03(\x0b\x32\x1e.indexsmith.v1.NextComposition\"8\n\x0fNextComposition\x12\r\n\x05index\x18\x01 \x01(\t\x12\x16\n\x0e\x65\x66\x66\x65\x63tive_date\x18\x02 \x01(\t\"\xd9\x02\n\tRebalance\x12\r\n\x05index\x18\x01 \x01(\t\x12\x16\n\x0e\x63omposition_id\x18\x02 \x01(\t\x12\x16\n\x0e\x65\x66\x66\x65\x63tive_date\x18\x03 \x01(\t\x12\x0c\n\x04\x64\x61te\x18\x04 \x01(\t\x12\x0c\n\x04late\x18\x05 \x01(\x08\x12\r\n\x05level\x18\x06 \x01(\x01\x12\x16\n\x0e\x64ivisor_before\x18\x07 \x01(\x01\x12\x15\n\rdivisor_after\x18\x08 \x01(\x01\x12\x31\n\x07\x63hanges\x18\t \x03(\x0b\x32 .indexsmith.v1.ConstituentChange\x12/\n\x0binstruction\x18\n \x01(\x0b\x32\x1a.indexsmith.v1.Instruction\x12\x1d\n\x15new_settlement_method\x18\x0b \x01(\t\x12\x30\n\x0c\x63onstituents\x18\x0c \x03(\x0b\x32\x1a.indexsmith.v1.Constituent\"r\n\x11\x43onstituentChange\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x14\n\x0cunits_before\x18\x02 \x01(\x01\x12\x13\n\x0bunits_after\x18\x03 \x01(\x01\x12\r\n\x05price\x18\x04 \x01(\x01\x12\x14\n\x0cprice_before\x18\x05 \x01(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'indexsmith.v1.composition_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RULESINFORCE']._serialized_start=87
-  _globals['_RULESINFORCE']._serialized_end=354
-  _globals['_RECONSTITUTIONDATES']._serialized_start=356
-  _globals['_RECONSTITUTIONDATES']._serialized_end=456
-  _globals['_SELECTION']._serialized_start=459
-  _globals['_SELECTION']._serialized_end=706
-  _globals['_DECISION']._serialized_start=708
-  _globals['_DECISION']._serialized_end=808
-  _globals['_CHECK']._serialized_start=810
-  _globals['_CHECK']._serialized_end=863
-  _globals['_COMPOSITION']._serialized_start=866
-  _globals['_COMPOSITION']._serialized_end=1017
-  _globals['_CONSTITUENT']._serialized_start=1019
-  _globals['_CONSTITUENT']._serialized_end=1121
-  _globals['_RECONSTITUTIONPROGRESS']._serialized_start=1123
-  _globals['_RECONSTITUTIONPROGRESS']._serialized_end=1207
-  _globals['_NEXTCOMPOSITION']._serialized_start=1209
-  _globals['_NEXTCOMPOSITION']._serialized_end=1265
-  _globals['_REBALANCE']._serialized_start=1268
-  _globals['_REBALANCE']._serialized_end=1483
-  _globals['_CONSTITUENTCHANGE']._serialized_start=1485
-  _globals['_CONSTITUENTCHANGE']._serialized_end=1577
+  _globals['_RULESINFORCE']._serialized_start=115
+  _globals['_RULESINFORCE']._serialized_end=531
+  _globals['_RECONSTITUTIONDATES']._serialized_start=533
+  _globals['_RECONSTITUTIONDATES']._serialized_end=633
+  _globals['_SELECTION']._serialized_start=636
+  _globals['_SELECTION']._serialized_end=902
+  _globals['_DECISION']._serialized_start=904
+  _globals['_DECISION']._serialized_end=1004
+  _globals['_CHECK']._serialized_start=1006
+  _globals['_CHECK']._serialized_end=1059
+  _globals['_COMPOSITION']._serialized_start=1062
+  _globals['_COMPOSITION']._serialized_end=1237
+  _globals['_CONSTITUENT']._serialized_start=1239
+  _globals['_CONSTITUENT']._serialized_end=1341
+  _globals['_RECONSTITUTIONPROGRESS']._serialized_start=1343
+  _globals['_RECONSTITUTIONPROGRESS']._serialized_end=1427
+  _globals['_NEXTCOMPOSITION']._serialized_start=1429
+  _globals['_NEXTCOMPOSITION']._serialized_end=1485
+  _globals['_REBALANCE']._serialized_start=1488
+  _globals['_REBALANCE']._serialized_end=1833
+  _globals['_CONSTITUENTCHANGE']._serialized_start=1835
+  _globals['_CONSTITUENTCHANGE']._serialized_end=1949
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from indexsmith.v1 import action_pb2 as _action_pb2
 from indexsmith.v1 import classification_pb2 as _classification_pb2
 import builtins as _builtins
 import sys
@@ -38,6 +39,13 @@ class RulesInForce(_message.Message):
     BASE_VALUE_FIELD_NUMBER: _builtins.int
     LAUNCH_DATE_FIELD_NUMBER: _builtins.int
     DECIMALS_FIELD_NUMBER: _builtins.int
+    WEEKDAYS_ONLY_FIELD_NUMBER: _builtins.int
+    HOLIDAYS_FIELD_NUMBER: _builtins.int
+    EXTENDED_FALLBACK_FIELD_NUMBER: _builtins.int
+    MIN_MEMBERS_FIELD_NUMBER: _builtins.int
+    MIN_EXCHANGES_FIELD_NUMBER: _builtins.int
+    FORMULA_FIELD_NUMBER: _builtins.int
+    START_DATE_FIELD_NUMBER: _builtins.int
     index: _builtins.str
     name: _builtins.str
     applies_from: _builtins.str
@@ -55,6 +63,18 @@ class RulesInForce(_message.Message):
     launch_date: _builtins.str
     """Values before this date are back-tested. Empty: all are."""
     decimals: _builtins.int
+    weekdays_only: _builtins.bool
+    """There are no levels on these days, by the date in UTC."""
+    extended_fallback: _builtins.bool
+    """True where the extended rates stand in for a missing or stale one."""
+    min_members: _builtins.int
+    """Fewer members, or fewer exchanges behind a member's rate, are flagged for review."""
+    min_exchanges: _builtins.int
+    formula: _builtins.str
+    """For a return series: its rule as JSON, and the first date on which it may have a level."""
+    start_date: _builtins.str
+    @_builtins.property
+    def holidays(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -71,10 +91,17 @@ class RulesInForce(_message.Message):
         base_value: _builtins.float = ...,
         launch_date: _builtins.str = ...,
         decimals: _builtins.int = ...,
+        weekdays_only: _builtins.bool = ...,
+        holidays: _abc.Iterable[_builtins.str] | None = ...,
+        extended_fallback: _builtins.bool = ...,
+        min_members: _builtins.int = ...,
+        min_exchanges: _builtins.int = ...,
+        formula: _builtins.str = ...,
+        start_date: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["applies_from", b"applies_from", "base_date", b"base_date", "base_value", b"base_value", "close_name", b"close_name", "decimals", b"decimals", "definition_id", b"definition_id", "index", b"index", "launch_date", b"launch_date", "name", b"name", "settlement_method", b"settlement_method", "source", b"source", "spot_method", b"spot_method", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["applies_from", b"applies_from", "base_date", b"base_date", "base_value", b"base_value", "close_name", b"close_name", "decimals", b"decimals", "definition_id", b"definition_id", "extended_fallback", b"extended_fallback", "formula", b"formula", "holidays", b"holidays", "index", b"index", "launch_date", b"launch_date", "min_exchanges", b"min_exchanges", "min_members", b"min_members", "name", b"name", "settlement_method", b"settlement_method", "source", b"source", "spot_method", b"spot_method", "start_date", b"start_date", "version", b"version", "weekdays_only", b"weekdays_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -122,6 +149,7 @@ class Selection(_message.Message):
     DECISIONS_FIELD_NUMBER: _builtins.int
     FACTS_FIELD_NUMBER: _builtins.int
     ASSUMPTIONS_FIELD_NUMBER: _builtins.int
+    WATCHLIST_FIELD_NUMBER: _builtins.int
     index: _builtins.str
     version: _builtins.str
     definition_id: _builtins.str
@@ -143,6 +171,10 @@ class Selection(_message.Message):
     def assumptions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What was taken to hold for want of evidence."""
 
+    @_builtins.property
+    def watchlist(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The newcomers that the next review may select, where the rules keep such a list."""
+
     def __init__(
         self,
         *,
@@ -154,10 +186,11 @@ class Selection(_message.Message):
         decisions: _abc.Iterable[Global___Decision] | None = ...,
         facts: _classification_pb2.GetFactsResponse | None = ...,
         assumptions: _abc.Iterable[_builtins.str] | None = ...,
+        watchlist: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["dates", b"dates", "facts", b"facts"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumptions", b"assumptions", "dates", b"dates", "decisions", b"decisions", "definition_id", b"definition_id", "facts", b"facts", "index", b"index", "members", b"members", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumptions", b"assumptions", "dates", b"dates", "decisions", b"decisions", "definition_id", b"definition_id", "facts", b"facts", "index", b"index", "members", b"members", "version", b"version", "watchlist", b"watchlist"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -230,8 +263,11 @@ class Composition(_message.Message):
     DATES_FIELD_NUMBER: _builtins.int
     CONSTITUENTS_FIELD_NUMBER: _builtins.int
     SELECTION_ID_FIELD_NUMBER: _builtins.int
+    SCHEDULED_DATE_FIELD_NUMBER: _builtins.int
     index: _builtins.str
     selection_id: _builtins.str
+    scheduled_date: _builtins.str
+    """The effective date by the calendar, if a committee has moved it."""
     @_builtins.property
     def dates(self) -> Global___ReconstitutionDates: ...
     @_builtins.property
@@ -245,10 +281,11 @@ class Composition(_message.Message):
         dates: Global___ReconstitutionDates | None = ...,
         constituents: _abc.Iterable[Global___Constituent] | None = ...,
         selection_id: _builtins.str = ...,
+        scheduled_date: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["dates", b"dates"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constituents", b"constituents", "dates", b"dates", "index", b"index", "selection_id", b"selection_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constituents", b"constituents", "dates", b"dates", "index", b"index", "scheduled_date", b"scheduled_date", "selection_id", b"selection_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -336,7 +373,7 @@ Global___NextComposition: _TypeAlias = NextComposition  # noqa: Y015
 
 @_typing.final
 class Rebalance(_message.Message):
-    """A composition takes effect, and the divisor keeps the level where it was."""
+    """A composition or an action takes effect, and the divisor keeps the level where it was."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -349,6 +386,9 @@ class Rebalance(_message.Message):
     DIVISOR_BEFORE_FIELD_NUMBER: _builtins.int
     DIVISOR_AFTER_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
+    INSTRUCTION_FIELD_NUMBER: _builtins.int
+    NEW_SETTLEMENT_METHOD_FIELD_NUMBER: _builtins.int
+    CONSTITUENTS_FIELD_NUMBER: _builtins.int
     index: _builtins.str
     composition_id: _builtins.str
     effective_date: _builtins.str
@@ -359,9 +399,20 @@ class Rebalance(_message.Message):
     divisor_before: _builtins.float
     """Zero at the index's first composition."""
     divisor_after: _builtins.float
+    new_settlement_method: _builtins.str
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___ConstituentChange]:
         """Every asset of either composition, ordered by asset."""
+
+    @_builtins.property
+    def instruction(self) -> _action_pb2.Instruction:
+        """For a change between reconstitutions, what made it: an action, or a new method of pricing.
+        `composition_id` is then the composition that was changed.
+        """
+
+    @_builtins.property
+    def constituents(self) -> _containers.RepeatedCompositeFieldContainer[Global___Constituent]:
+        """The members after such a change, and those of a composition that an action changed before it took effect."""
 
     def __init__(
         self,
@@ -375,10 +426,13 @@ class Rebalance(_message.Message):
         divisor_before: _builtins.float = ...,
         divisor_after: _builtins.float = ...,
         changes: _abc.Iterable[Global___ConstituentChange] | None = ...,
+        instruction: _action_pb2.Instruction | None = ...,
+        new_settlement_method: _builtins.str = ...,
+        constituents: _abc.Iterable[Global___Constituent] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["instruction", b"instruction"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "composition_id", b"composition_id", "date", b"date", "divisor_after", b"divisor_after", "divisor_before", b"divisor_before", "effective_date", b"effective_date", "index", b"index", "late", b"late", "level", b"level"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "composition_id", b"composition_id", "constituents", b"constituents", "date", b"date", "divisor_after", b"divisor_after", "divisor_before", b"divisor_before", "effective_date", b"effective_date", "index", b"index", "instruction", b"instruction", "late", b"late", "level", b"level", "new_settlement_method", b"new_settlement_method"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -394,10 +448,13 @@ class ConstituentChange(_message.Message):
     UNITS_BEFORE_FIELD_NUMBER: _builtins.int
     UNITS_AFTER_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
+    PRICE_BEFORE_FIELD_NUMBER: _builtins.int
     asset: _builtins.str
     units_before: _builtins.float
     units_after: _builtins.float
     price: _builtins.float
+    price_before: _builtins.float
+    """The price that goes with `units_before`, where a redenomination or a new method makes it another."""
     def __init__(
         self,
         *,
@@ -405,10 +462,11 @@ class ConstituentChange(_message.Message):
         units_before: _builtins.float = ...,
         units_after: _builtins.float = ...,
         price: _builtins.float = ...,
+        price_before: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset", b"asset", "price", b"price", "units_after", b"units_after", "units_before", b"units_before"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset", b"asset", "price", b"price", "price_before", b"price_before", "units_after", b"units_after", "units_before", b"units_before"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -5,6 +5,7 @@ isort:skip_file
 
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from indexsmith.v1 import action_pb2 as _action_pb2
 from indexsmith.v1 import clock_pb2 as _clock_pb2
 from indexsmith.v1 import composition_pb2 as _composition_pb2
 from indexsmith.v1 import facts_pb2 as _facts_pb2
@@ -13,6 +14,8 @@ from indexsmith.v1 import market_pb2 as _market_pb2
 from indexsmith.v1 import notice_pb2 as _notice_pb2
 from indexsmith.v1 import rates_pb2 as _rates_pb2
 from indexsmith.v1 import run_pb2 as _run_pb2
+from indexsmith.v1 import series_pb2 as _series_pb2
+from indexsmith.v1 import size_pb2 as _size_pb2
 from indexsmith.v1 import submission_pb2 as _submission_pb2
 import builtins as _builtins
 import sys
@@ -61,6 +64,10 @@ class Event(_message.Message):
     NOTICE_FIELD_NUMBER: _builtins.int
     REJECTION_FIELD_NUMBER: _builtins.int
     RECEIPT_FIELD_NUMBER: _builtins.int
+    RATE_RULES_FIELD_NUMBER: _builtins.int
+    INSTRUCTION_FIELD_NUMBER: _builtins.int
+    SERIES_INPUTS_FIELD_NUMBER: _builtins.int
+    SIZE_CLASSES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """`<stream>/<sequence>`. Within a run, one id has one content."""
     run: _builtins.str
@@ -114,6 +121,14 @@ class Event(_message.Message):
     def rejection(self) -> _notice_pb2.Rejection: ...
     @_builtins.property
     def receipt(self) -> _notice_pb2.Receipt: ...
+    @_builtins.property
+    def rate_rules(self) -> _run_pb2.RateRules: ...
+    @_builtins.property
+    def instruction(self) -> _action_pb2.Instruction: ...
+    @_builtins.property
+    def series_inputs(self) -> _series_pb2.SeriesInputs: ...
+    @_builtins.property
+    def size_classes(self) -> _size_pb2.SizeClasses: ...
     def __init__(
         self,
         *,
@@ -144,12 +159,16 @@ class Event(_message.Message):
         notice: _notice_pb2.Notice | None = ...,
         rejection: _notice_pb2.Rejection | None = ...,
         receipt: _notice_pb2.Receipt | None = ...,
+        rate_rules: _run_pb2.RateRules | None = ...,
+        instruction: _action_pb2.Instruction | None = ...,
+        series_inputs: _series_pb2.SeriesInputs | None = ...,
+        size_classes: _size_pb2.SizeClasses | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["close", b"close", "composition", b"composition", "facts_recorded", b"facts_recorded", "index_defined", b"index_defined", "level", b"level", "market_day", b"market_day", "notice", b"notice", "payload", b"payload", "progress", b"progress", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run_started", b"run_started", "selection", b"selection", "settlement", b"settlement", "submission", b"submission", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["close", b"close", "composition", b"composition", "facts_recorded", b"facts_recorded", "index_defined", b"index_defined", "instruction", b"instruction", "level", b"level", "market_day", b"market_day", "notice", b"notice", "payload", b"payload", "progress", b"progress", "rate_rules", b"rate_rules", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run_started", b"run_started", "selection", b"selection", "series_inputs", b"series_inputs", "settlement", b"settlement", "size_classes", b"size_classes", "submission", b"submission", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "close", b"close", "composition", b"composition", "facts_recorded", b"facts_recorded", "id", b"id", "index_defined", b"index_defined", "level", b"level", "market_day", b"market_day", "notice", b"notice", "occurred_at_ns", b"occurred_at_ns", "payload", b"payload", "progress", b"progress", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "recorded_at_ns", b"recorded_at_ns", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run", b"run", "run_started", b"run_started", "selection", b"selection", "sequence", b"sequence", "settlement", b"settlement", "stream", b"stream", "submission", b"submission", "supersedes", b"supersedes", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "close", b"close", "composition", b"composition", "facts_recorded", b"facts_recorded", "id", b"id", "index_defined", b"index_defined", "instruction", b"instruction", "level", b"level", "market_day", b"market_day", "notice", b"notice", "occurred_at_ns", b"occurred_at_ns", "payload", b"payload", "progress", b"progress", "rate_rules", b"rate_rules", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "recorded_at_ns", b"recorded_at_ns", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run", b"run", "run_started", b"run_started", "selection", b"selection", "sequence", b"sequence", "series_inputs", b"series_inputs", "settlement", b"settlement", "size_classes", b"size_classes", "stream", b"stream", "submission", b"submission", "supersedes", b"supersedes", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_payload: _TypeAlias = _typing.Literal["submission", "run_started", "index_defined", "facts_recorded", "market_day", "trades", "tick", "close", "rates", "settlement", "rules_in_force", "selection", "composition", "progress", "rebalance", "level", "notice", "rejection", "receipt"]  # noqa: Y015
+    _WhichOneofReturnType_payload: _TypeAlias = _typing.Literal["submission", "run_started", "index_defined", "facts_recorded", "market_day", "trades", "tick", "close", "rates", "settlement", "rules_in_force", "selection", "composition", "progress", "rebalance", "level", "notice", "rejection", "receipt", "rate_rules", "instruction", "series_inputs", "size_classes"]  # noqa: Y015
     _WhichOneofArgType_payload: _TypeAlias = _typing.Literal["payload", b"payload"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_payload) -> _WhichOneofReturnType_payload | None: ...
 

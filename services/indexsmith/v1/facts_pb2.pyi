@@ -38,6 +38,9 @@ class AssetFacts(_message.Message):
     COINBASE_CUSTODY_FIELD_NUMBER: _builtins.int
     CUSTODIAN_COUNT_FIELD_NUMBER: _builtins.int
     US_ACCESS_FIELD_NUMBER: _builtins.int
+    WHITE_PAPER_FIELD_NUMBER: _builtins.int
+    EXCHANGES_FIELD_NUMBER: _builtins.int
+    KNOWN_FROM_FIELD_NUMBER: _builtins.int
     asset: _builtins.str
     effective_from: _builtins.str
     """Empty: since always."""
@@ -48,6 +51,9 @@ class AssetFacts(_message.Message):
     coinbase_custody: _builtins.bool
     custodian_count: _builtins.int
     us_access: _builtins.bool
+    white_paper: _builtins.bool
+    known_from: _builtins.str
+    """No review before this date sees the row. Empty: it is known from when it is recorded."""
     @_builtins.property
     def flags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
@@ -56,6 +62,10 @@ class AssetFacts(_message.Message):
 
     @_builtins.property
     def ldacs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def exchanges(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The exchanges that list it."""
+
     def __init__(
         self,
         *,
@@ -71,10 +81,13 @@ class AssetFacts(_message.Message):
         coinbase_custody: _builtins.bool | None = ...,
         custodian_count: _builtins.int | None = ...,
         us_access: _builtins.bool | None = ...,
+        white_paper: _builtins.bool | None = ...,
+        exchanges: _abc.Iterable[_builtins.str] | None = ...,
+        known_from: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody", "_custodian_count", b"_custodian_count", "_exchange_count", b"_exchange_count", "_us_access", b"_us_access", "coinbase_custody", b"coinbase_custody", "custodian_count", b"custodian_count", "exchange_count", b"exchange_count", "us_access", b"us_access"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody", "_custodian_count", b"_custodian_count", "_exchange_count", b"_exchange_count", "_us_access", b"_us_access", "_white_paper", b"_white_paper", "coinbase_custody", b"coinbase_custody", "custodian_count", b"custodian_count", "exchange_count", b"exchange_count", "us_access", b"us_access", "white_paper", b"white_paper"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody", "_custodian_count", b"_custodian_count", "_exchange_count", b"_exchange_count", "_us_access", b"_us_access", "asset", b"asset", "coinbase_custody", b"coinbase_custody", "custodian_count", b"custodian_count", "effective_from", b"effective_from", "exchange_count", b"exchange_count", "flags", b"flags", "industry_tags", b"industry_tags", "ldacs", b"ldacs", "name", b"name", "sector", b"sector", "symbol", b"symbol", "us_access", b"us_access"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody", "_custodian_count", b"_custodian_count", "_exchange_count", b"_exchange_count", "_us_access", b"_us_access", "_white_paper", b"_white_paper", "asset", b"asset", "coinbase_custody", b"coinbase_custody", "custodian_count", b"custodian_count", "effective_from", b"effective_from", "exchange_count", b"exchange_count", "exchanges", b"exchanges", "flags", b"flags", "industry_tags", b"industry_tags", "known_from", b"known_from", "ldacs", b"ldacs", "name", b"name", "sector", b"sector", "symbol", b"symbol", "us_access", b"us_access", "white_paper", b"white_paper"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__coinbase_custody: _TypeAlias = _typing.Literal["coinbase_custody"]  # noqa: Y015
     _WhichOneofArgType__coinbase_custody: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody"]  # noqa: Y015
@@ -84,6 +97,8 @@ class AssetFacts(_message.Message):
     _WhichOneofArgType__exchange_count: _TypeAlias = _typing.Literal["_exchange_count", b"_exchange_count"]  # noqa: Y015
     _WhichOneofReturnType__us_access: _TypeAlias = _typing.Literal["us_access"]  # noqa: Y015
     _WhichOneofArgType__us_access: _TypeAlias = _typing.Literal["_us_access", b"_us_access"]  # noqa: Y015
+    _WhichOneofReturnType__white_paper: _TypeAlias = _typing.Literal["white_paper"]  # noqa: Y015
+    _WhichOneofArgType__white_paper: _TypeAlias = _typing.Literal["_white_paper", b"_white_paper"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__coinbase_custody) -> _WhichOneofReturnType__coinbase_custody | None: ...
     @_typing.overload
@@ -92,18 +107,105 @@ class AssetFacts(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__exchange_count) -> _WhichOneofReturnType__exchange_count | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__us_access) -> _WhichOneofReturnType__us_access | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__white_paper) -> _WhichOneofReturnType__white_paper | None: ...
 
 Global___AssetFacts: _TypeAlias = AssetFacts  # noqa: Y015
 
 @_typing.final
+class ExchangeFacts(_message.Message):
+    """What holds for an exchange from one date until its next row. The dates are as in AssetFacts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXCHANGE_FIELD_NUMBER: _builtins.int
+    EFFECTIVE_FROM_FIELD_NUMBER: _builtins.int
+    KNOWN_FROM_FIELD_NUMBER: _builtins.int
+    RATING_FIELD_NUMBER: _builtins.int
+    EXCLUDED_FIELD_NUMBER: _builtins.int
+    US_ACCESS_FIELD_NUMBER: _builtins.int
+    SCORE_FIELD_NUMBER: _builtins.int
+    exchange: _builtins.str
+    effective_from: _builtins.str
+    known_from: _builtins.str
+    rating: _builtins.str
+    """From AA down to F. Empty: unrated."""
+    excluded: _builtins.bool
+    us_access: _builtins.bool
+    score: _builtins.float
+    """Its weight in the choice of a principal market. Absent: 1."""
+    def __init__(
+        self,
+        *,
+        exchange: _builtins.str = ...,
+        effective_from: _builtins.str = ...,
+        known_from: _builtins.str = ...,
+        rating: _builtins.str | None = ...,
+        excluded: _builtins.bool = ...,
+        us_access: _builtins.bool | None = ...,
+        score: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_rating", b"_rating", "_score", b"_score", "_us_access", b"_us_access", "rating", b"rating", "score", b"score", "us_access", b"us_access"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_rating", b"_rating", "_score", b"_score", "_us_access", b"_us_access", "effective_from", b"effective_from", "exchange", b"exchange", "excluded", b"excluded", "known_from", b"known_from", "rating", b"rating", "score", b"score", "us_access", b"us_access"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__rating: _TypeAlias = _typing.Literal["rating"]  # noqa: Y015
+    _WhichOneofArgType__rating: _TypeAlias = _typing.Literal["_rating", b"_rating"]  # noqa: Y015
+    _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
+    _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
+    _WhichOneofReturnType__us_access: _TypeAlias = _typing.Literal["us_access"]  # noqa: Y015
+    _WhichOneofArgType__us_access: _TypeAlias = _typing.Literal["_us_access", b"_us_access"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rating) -> _WhichOneofReturnType__rating | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__score) -> _WhichOneofReturnType__score | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__us_access) -> _WhichOneofReturnType__us_access | None: ...
+
+Global___ExchangeFacts: _TypeAlias = ExchangeFacts  # noqa: Y015
+
+@_typing.final
+class MemberList(_message.Message):
+    """An index's members as its publisher gives them, from one date until its next list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INDEX_FIELD_NUMBER: _builtins.int
+    EFFECTIVE_FROM_FIELD_NUMBER: _builtins.int
+    KNOWN_FROM_FIELD_NUMBER: _builtins.int
+    ASSETS_FIELD_NUMBER: _builtins.int
+    index: _builtins.str
+    effective_from: _builtins.str
+    known_from: _builtins.str
+    @_builtins.property
+    def assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        index: _builtins.str = ...,
+        effective_from: _builtins.str = ...,
+        known_from: _builtins.str = ...,
+        assets: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "effective_from", b"effective_from", "index", b"index", "known_from", b"known_from"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MemberList: _TypeAlias = MemberList  # noqa: Y015
+
+@_typing.final
 class FactsRecorded(_message.Message):
-    """New rows. From this revision on, each replaces any earlier row with the same asset and date."""
+    """New rows. From this revision on, each replaces any earlier row with the same subject and effective date."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REVISION_FIELD_NUMBER: _builtins.int
     ROWS_FIELD_NUMBER: _builtins.int
     SUPERSEDES_FIELD_NUMBER: _builtins.int
+    EXCHANGES_FIELD_NUMBER: _builtins.int
+    MEMBER_LISTS_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """Counts these events from 1."""
     @_builtins.property
@@ -112,16 +214,22 @@ class FactsRecorded(_message.Message):
     def supersedes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The ids of the events whose rows these replace."""
 
+    @_builtins.property
+    def exchanges(self) -> _containers.RepeatedCompositeFieldContainer[Global___ExchangeFacts]: ...
+    @_builtins.property
+    def member_lists(self) -> _containers.RepeatedCompositeFieldContainer[Global___MemberList]: ...
     def __init__(
         self,
         *,
         revision: _builtins.int = ...,
         rows: _abc.Iterable[Global___AssetFacts] | None = ...,
         supersedes: _abc.Iterable[_builtins.str] | None = ...,
+        exchanges: _abc.Iterable[Global___ExchangeFacts] | None = ...,
+        member_lists: _abc.Iterable[Global___MemberList] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision", "rows", b"rows", "supersedes", b"supersedes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchanges", b"exchanges", "member_lists", b"member_lists", "revision", b"revision", "rows", b"rows", "supersedes", b"supersedes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -29,7 +29,7 @@ class _LevelFlagEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LevelFlag.V
     LEVEL_FLAG_STALE: _LevelFlag.ValueType  # 1
     """A constituent's rate is stale."""
     LEVEL_FLAG_CARRIED: _LevelFlag.ValueType  # 2
-    """A constituent has no rate, so its last close is carried forward."""
+    """A constituent has no rate, so its last close is carried forward. Or a return series carries an input."""
     LEVEL_FLAG_DAILY: _LevelFlag.ValueType  # 3
     """Daily rows, which close at 24:00 UTC, stand for the settlement rates."""
     LEVEL_FLAG_BACK_TESTED: _LevelFlag.ValueType  # 4
@@ -38,6 +38,8 @@ class _LevelFlagEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LevelFlag.V
     """A reconstitution is past its effective date and has not taken effect."""
     LEVEL_FLAG_PARTIAL: _LevelFlag.ValueType  # 6
     """The platform ticked through only part of the settlement hour."""
+    LEVEL_FLAG_EXTENDED: _LevelFlag.ValueType  # 7
+    """An extended rate stands in for a constituent's own."""
 
 class LevelFlag(_LevelFlag, metaclass=_LevelFlagEnumTypeWrapper): ...
 
@@ -45,7 +47,7 @@ LEVEL_FLAG_UNSPECIFIED: LevelFlag.ValueType  # 0
 LEVEL_FLAG_STALE: LevelFlag.ValueType  # 1
 """A constituent's rate is stale."""
 LEVEL_FLAG_CARRIED: LevelFlag.ValueType  # 2
-"""A constituent has no rate, so its last close is carried forward."""
+"""A constituent has no rate, so its last close is carried forward. Or a return series carries an input."""
 LEVEL_FLAG_DAILY: LevelFlag.ValueType  # 3
 """Daily rows, which close at 24:00 UTC, stand for the settlement rates."""
 LEVEL_FLAG_BACK_TESTED: LevelFlag.ValueType  # 4
@@ -54,6 +56,8 @@ LEVEL_FLAG_OVERDUE: LevelFlag.ValueType  # 5
 """A reconstitution is past its effective date and has not taken effect."""
 LEVEL_FLAG_PARTIAL: LevelFlag.ValueType  # 6
 """The platform ticked through only part of the settlement hour."""
+LEVEL_FLAG_EXTENDED: LevelFlag.ValueType  # 7
+"""An extended rate stands in for a constituent's own."""
 Global___LevelFlag: _TypeAlias = LevelFlag  # noqa: Y015
 
 @_typing.final
@@ -90,6 +94,7 @@ class Level(_message.Message):
     value: _builtins.float
     """The figure before rounding."""
     divisor: _builtins.float
+    """Zero for a return series."""
     composition_id: _builtins.str
     @_builtins.property
     def flags(self) -> _containers.RepeatedScalarFieldContainer[Global___LevelFlag.ValueType]:
@@ -97,7 +102,7 @@ class Level(_message.Message):
 
     @_builtins.property
     def flagged_assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The constituents that are stale or carried."""
+        """The constituents that are stale, carried or extended, and the inputs that are carried."""
 
     def __init__(
         self,

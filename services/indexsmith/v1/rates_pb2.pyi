@@ -51,6 +51,7 @@ class RateColumns(_message.Message):
     TEXTS_FIELD_NUMBER: _builtins.int
     STATUSES_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
+    EXCHANGE_COUNTS_FIELD_NUMBER: _builtins.int
     method: _builtins.str
     revision: _builtins.int
     @_builtins.property
@@ -63,6 +64,10 @@ class RateColumns(_message.Message):
 
     @_builtins.property
     def statuses(self) -> _containers.RepeatedScalarFieldContainer[Global___RateStatus.ValueType]: ...
+    @_builtins.property
+    def exchange_counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """In a settlement: how many of the eligible exchanges traded each asset in the last day."""
+
     def __init__(
         self,
         *,
@@ -72,10 +77,11 @@ class RateColumns(_message.Message):
         texts: _abc.Iterable[_builtins.str] | None = ...,
         statuses: _abc.Iterable[Global___RateStatus.ValueType] | None = ...,
         revision: _builtins.int = ...,
+        exchange_counts: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "method", b"method", "revision", b"revision", "statuses", b"statuses", "texts", b"texts", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "exchange_counts", b"exchange_counts", "method", b"method", "revision", b"revision", "statuses", b"statuses", "texts", b"texts", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from indexsmith.v1 import facts_pb2 as _facts_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -56,6 +57,41 @@ class RunStarted(_message.Message):
 Global___RunStarted: _TypeAlias = RunStarted  # noqa: Y015
 
 @_typing.final
+class RateRules(_message.Message):
+    """What the rates shards work out from here on, in place of the methods of RunStarted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHARD_COUNT_FIELD_NUMBER: _builtins.int
+    SPOT_METHODS_FIELD_NUMBER: _builtins.int
+    SETTLEMENT_METHODS_FIELD_NUMBER: _builtins.int
+    EXCHANGES_FIELD_NUMBER: _builtins.int
+    shard_count: _builtins.int
+    @_builtins.property
+    def spot_methods(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def settlement_methods(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def exchanges(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.ExchangeFacts]:
+        """Every row on record. Of two for one exchange and effective date, the later one holds once it is known."""
+
+    def __init__(
+        self,
+        *,
+        shard_count: _builtins.int = ...,
+        spot_methods: _abc.Iterable[_builtins.str] | None = ...,
+        settlement_methods: _abc.Iterable[_builtins.str] | None = ...,
+        exchanges: _abc.Iterable[_facts_pb2.ExchangeFacts] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchanges", b"exchanges", "settlement_methods", b"settlement_methods", "shard_count", b"shard_count", "spot_methods", b"spot_methods"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RateRules: _TypeAlias = RateRules  # noqa: Y015
+
+@_typing.final
 class IndexDefined(_message.Message):
     """An index enters the run, or its definition changes for the reconstitutions not yet announced."""
 
@@ -64,22 +100,51 @@ class IndexDefined(_message.Message):
     INDEX_FIELD_NUMBER: _builtins.int
     DEFINITION_FIELD_NUMBER: _builtins.int
     START_DATE_FIELD_NUMBER: _builtins.int
+    HOLIDAYS_FIELD_NUMBER: _builtins.int
     index: _builtins.str
     definition: _builtins.str
     """Every dated version, as JSON."""
     start_date: _builtins.str
     """The index starts afresh at its first effective date on or after this one. Empty: its first value date."""
+    @_builtins.property
+    def holidays(self) -> _containers.RepeatedCompositeFieldContainer[Global___Holidays]:
+        """The weekdays on which each calendar that the definition names is closed, so that replay needs no holiday table."""
+
     def __init__(
         self,
         *,
         index: _builtins.str = ...,
         definition: _builtins.str = ...,
         start_date: _builtins.str = ...,
+        holidays: _abc.Iterable[Global___Holidays] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "index", b"index", "start_date", b"start_date"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "holidays", b"holidays", "index", b"index", "start_date", b"start_date"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___IndexDefined: _TypeAlias = IndexDefined  # noqa: Y015
+
+@_typing.final
+class Holidays(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CALENDAR_FIELD_NUMBER: _builtins.int
+    DATES_FIELD_NUMBER: _builtins.int
+    calendar: _builtins.str
+    @_builtins.property
+    def dates(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        calendar: _builtins.str = ...,
+        dates: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calendar", b"calendar", "dates", b"dates"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Holidays: _TypeAlias = Holidays  # noqa: Y015

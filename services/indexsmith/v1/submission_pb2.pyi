@@ -7,9 +7,11 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from indexsmith.v1 import action_pb2 as _action_pb2
 from indexsmith.v1 import facts_pb2 as _facts_pb2
 from indexsmith.v1 import market_pb2 as _market_pb2
 from indexsmith.v1 import run_pb2 as _run_pb2
+from indexsmith.v1 import series_pb2 as _series_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -32,6 +34,10 @@ class Submission(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     DEFINITIONS_FIELD_NUMBER: _builtins.int
     FACTS_FIELD_NUMBER: _builtins.int
+    EXCHANGES_FIELD_NUMBER: _builtins.int
+    MEMBER_LISTS_FIELD_NUMBER: _builtins.int
+    ACTIONS_FIELD_NUMBER: _builtins.int
+    INPUTS_FIELD_NUMBER: _builtins.int
     DAY_FIELD_NUMBER: _builtins.int
     HISTORY_ENDS_FIELD_NUMBER: _builtins.int
     TRADES_FIELD_NUMBER: _builtins.int
@@ -51,6 +57,14 @@ class Submission(_message.Message):
     @_builtins.property
     def facts(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.AssetFacts]: ...
     @_builtins.property
+    def exchanges(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.ExchangeFacts]: ...
+    @_builtins.property
+    def member_lists(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.MemberList]: ...
+    @_builtins.property
+    def actions(self) -> _containers.RepeatedCompositeFieldContainer[_action_pb2.Action]: ...
+    @_builtins.property
+    def inputs(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.SeriesInput]: ...
+    @_builtins.property
     def day(self) -> _market_pb2.MarketDay: ...
     @_builtins.property
     def trades(self) -> _market_pb2.TradeBatch: ...
@@ -66,6 +80,10 @@ class Submission(_message.Message):
         start: Global___Start | None = ...,
         definitions: _abc.Iterable[_run_pb2.IndexDefined] | None = ...,
         facts: _abc.Iterable[_facts_pb2.AssetFacts] | None = ...,
+        exchanges: _abc.Iterable[_facts_pb2.ExchangeFacts] | None = ...,
+        member_lists: _abc.Iterable[_facts_pb2.MemberList] | None = ...,
+        actions: _abc.Iterable[_action_pb2.Action] | None = ...,
+        inputs: _abc.Iterable[_series_pb2.SeriesInput] | None = ...,
         day: _market_pb2.MarketDay | None = ...,
         history_ends: _builtins.str = ...,
         trades: _market_pb2.TradeBatch | None = ...,
@@ -76,7 +94,7 @@ class Submission(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "day", b"day", "start", b"start", "trades", b"trades"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "day", b"day", "definitions", b"definitions", "facts", b"facts", "history_ends", b"history_ends", "start", b"start", "token", b"token", "trades", b"trades", "wants_receipt", b"wants_receipt", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["actions", b"actions", "clock", b"clock", "day", b"day", "definitions", b"definitions", "exchanges", b"exchanges", "facts", b"facts", "history_ends", b"history_ends", "inputs", b"inputs", "member_lists", b"member_lists", "start", b"start", "token", b"token", "trades", b"trades", "wants_receipt", b"wants_receipt", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

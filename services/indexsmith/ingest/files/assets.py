@@ -1,10 +1,16 @@
 """The `assets` file."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from indexsmith.ingest.files.records import Parsers, distinct, read_columns, warn_of_unread_columns
 from indexsmith.ingest.files.table import Table
-from indexsmith.ingest.files.values import parse_boolean, parse_date, parse_list, parse_name, parse_whole_number
+from indexsmith.ingest.files.values import (
+    parse_boolean,
+    parse_list,
+    parse_name,
+    parse_optional_date,
+    parse_whole_number,
+)
 from indexsmith.methodology.rules import FLAGS
 from indexsmith.v1.facts_pb2 import AssetFacts
 
@@ -16,9 +22,10 @@ def _parse_flags(text: str) -> list[str]:
     return flags
 
 
-_PARSERS: dict[str, Callable[[str], Any]] = {
+_PARSERS: Parsers = {
     "asset": parse_name,
-    "effective_from": lambda text: parse_date(text).isoformat() if text else "",
+    "effective_from": parse_optional_date,
+    "known_from": parse_optional_date,
     "symbol": str,
     "name": str,
     "flags": _parse_flags,
@@ -29,22 +36,28 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "coinbase_custody": parse_boolean,
     "custodian_count": parse_whole_number,
     "us_access": parse_boolean,
+    "white_paper": parse_boolean,
+    "exchanges": lambda text: list(dict.fromkeys(parse_list(text.lower()))),
 }
 
 
 def read_facts(tables: Sequence[Table], warnings: list[str]) -> list[AssetFacts]:
     """Ordered by asset and date."""
-    found: dict[tuple[str, str], tuple[AssetFacts, str]] = {}
-    for table in tables:
-        # A misspelt column would otherwise pass as an absent one, whose fact is assumed to hold.
-        if table.ignored_columns:
-            warnings.append(f"{table.path.name}: columns not read: {', '.join(table.ignored_columns)}.")
-        if "flags" not in table:
-            warnings.append(f"{table.path.name}: with no flags column, no asset is a stablecoin, memecoin or the like.")
-        columns = {name: table.parse(name, parser).rows() for name, parser in _PARSERS.items() if name in table}
-        for position in range(len(table)):
-            row = AssetFacts(**{name: column[position] for name, column in columns.items()})
-            earlier, place = found.setdefault((row.asset, row.effective_from), (row, table.place(position)))
-            if earlier != row:
-                table.fail(position, f"has other facts for {row.asset!r} from the same date than {place}")
-    return [found[key][0] for key in sorted(found)]
+    warn_of_unread_columns(tables, warnings)
+    for table in (table for table in tables if "flags" not in table):
+        warnings.append(f"{table.path.name}: with no flags column, no asset is a stablecoin, memecoin or the like.")
+    return distinct(
+        tables,
+        _rows,
+        lambda row: (row.asset, row.effective_from, row.known_from),
+        "has other facts for {0!r} from the same date",
+    )
+
+
+def _rows(table: Table) -> list[AssetFacts]:
+    rows = [AssetFacts(**cells) for cells in read_columns(table, _PARSERS)]
+    if "exchanges" in table and "exchange_count" not in table:
+        # An empty list is no exchange, where an absent count would be assumed to suffice.
+        for row in rows:
+            row.exchange_count = len(row.exchanges)
+    return rows

@@ -172,5 +172,9 @@ def _parquet(path: Path, content: bytes) -> Grid:
         table.validate(full=True)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as Parquet ({str(error).splitlines()[0]})") from None
+    return arrow_grid(table)
+
+
+def arrow_grid(table: pa.Table) -> Grid:
     columns = [column.combine_chunks() for column in table.columns]
     return Grid(table.column_names, columns, range(1, table.num_rows + 1))

@@ -62,6 +62,30 @@ ASSETS = Layout(
         "coinbase_custody",
         "custodian_count",
         "us_access",
+        "white_paper",
+        "exchanges",
+        "known_from",
     ),
     foreign=("date", "time", "price", "market_cap", "volume_usd"),
 )
+EXCHANGES = Layout(
+    "exchanges",
+    required=(("exchange",),),
+    optional=("effective_from", "known_from", "rating", "excluded", "us_access", "score"),
+    foreign=("asset", "date", "time", "timestamp", "price"),
+)
+MEMBERS = Layout(
+    "members",
+    required=(("index",), ("effective_date",), ("asset",)),
+    optional=("known_from",),
+    foreign=("effective_from", "outcome"),
+)
+ACTIONS = Layout(
+    "actions",
+    required=(("date",), ("action",)),
+    optional=(
+        *("time", "index", "asset", "new_asset", "ratio", "price", "supply", "weight"),
+        *("rule", "until", "new_date", "reason", "withdrawn"),
+    ),
+)
+INPUTS = Layout("inputs", required=(("date",), ("input",), ("value",)), optional=("asset",))

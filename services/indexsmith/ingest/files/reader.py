@@ -8,19 +8,29 @@ from indexsmith.core.markets import USD, USDC
 from indexsmith.core.times import day_end_ns
 from indexsmith.ingest.admission import MAX_EARLY_NS
 from indexsmith.ingest.feed import MarketData
+from indexsmith.ingest.files.actions import read_actions
 from indexsmith.ingest.files.assets import read_facts
 from indexsmith.ingest.files.daily import read_days
-from indexsmith.ingest.files.layouts import ASSETS, DAILY, TRADES, Layout
+from indexsmith.ingest.files.exchanges import read_exchanges
+from indexsmith.ingest.files.inputs import read_inputs
+from indexsmith.ingest.files.layouts import ACTIONS, ASSETS, DAILY, EXCHANGES, INPUTS, MEMBERS, TRADES, Layout
+from indexsmith.ingest.files.members import read_member_lists
 from indexsmith.ingest.files.table import Table
 from indexsmith.ingest.files.trades import read_trades
 from indexsmith.ingest.files.values import parse_date, parse_time_ns
+from indexsmith.methodology.definition import Catalogue
 
-ANY_LAYOUT = (TRADES, DAILY, ASSETS)
+ANY_LAYOUT = (TRADES, DAILY, ACTIONS, INPUTS, MEMBERS, ASSETS, EXCHANGES)
 
 
 def read_market_data(
-    tables: Sequence[Table], exchange: str = "", assets: Mapping[str, str] | None = None
+    tables: Sequence[Table],
+    exchange: str = "",
+    assets: Mapping[str, str] | None = None,
+    catalogue: Catalogue | None = None,
 ) -> MarketData:
+    """With a `catalogue`, actions and member lists are checked against it."""
+
     def of(layout: Layout) -> list[Table]:
         return [table for table in tables if table.layout is layout]
 
@@ -30,8 +40,12 @@ def read_market_data(
         days=read_days(of(DAILY), warnings),
         trades=read_trades(of(TRADES), exchange, assets),
         warnings=warnings,
+        exchanges=read_exchanges(of(EXCHANGES), warnings),
+        member_lists=read_member_lists(of(MEMBERS), warnings, catalogue),
+        actions=read_actions(of(ACTIONS), catalogue),
+        inputs=read_inputs(of(INPUTS), warnings),
     )
-    warnings += _unclassified(data) + _unconverted(data)
+    warnings += _unclassified(data) + _unconverted(data) + _unlisted(data)
     return data
 
 
@@ -50,6 +64,24 @@ def _unclassified(data: MarketData) -> list[str]:
 def _unconverted(data: MarketData) -> list[str]:
     quotes = sorted({market.quote for market in data.trades.markets} - {USD, USDC})
     return [f"Trades quoted in {', '.join(quotes)} count toward no rate; only USD and USDC do."] if quotes else []
+
+
+def _unlisted(data: MarketData) -> list[str]:
+    """An exchange or asset that is spelt two ways would be passed over without a word."""
+    venues = {market.exchange for market in data.trades.markets} | {
+        each for row in data.facts for each in row.exchanges
+    }
+    venues.update(*(day.venues.exchanges for day in data.days))
+    unrated = venues - {row.exchange for row in data.exchanges} if data.exchanges else set()
+    named = {asset for action in data.actions for asset in (action.asset, action.new_asset) if asset}
+    named.update(row.asset for row in data.inputs if row.asset)
+    for day in data.days:
+        named.difference_update(day.assets if named else ())
+    doubts = {
+        "The exchanges file lacks these, so they do not count": unrated,
+        "Actions or inputs name these, which have no daily rows": named if data.days else set(),
+    }
+    return [f"{doubt}: {', '.join(sorted(names))}." for doubt, names in doubts.items() if names]
 
 
 def refuse_future_rows(tables: Sequence[Table], now_ns: int) -> None:

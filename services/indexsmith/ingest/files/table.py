@@ -18,7 +18,7 @@ from indexsmith.ingest.files.layouts import Layout
 from indexsmith.ingest.files.values import decimal_mark, parse_number, tidy
 
 Value = TypeVar("Value")
-_NUMBER_COLUMNS = ("price", "quantity", "market_cap", "supply", "volume_usd")
+_NUMBER_COLUMNS = ("price", "quantity", "market_cap", "supply", "volume_usd", "ratio", "weight", "score", "value")
 _MAX_QUOTED = 40
 
 
@@ -36,10 +36,10 @@ class Table:
     def __init__(self, path: Path, layout: Layout, grid: Grid) -> None:
         self.path, self.layout = path, layout
         self.row_numbers = grid.row_numbers
-        self._delimiter = grid.delimiter
+        self._delimiter, self._header_row = grid.delimiter, grid.header_row
         names = layout.names(grid.header)
         if repeated := sorted(name for name in layout.known if names.count(name) > 1):
-            raise InputError(f"{path}: row {grid.header_row}: the column {repeated[0]} is there twice")
+            self.fail_header(f"the column {repeated[0]} is there twice")
         self._columns = {name: column for name, column in zip(names, grid.columns, strict=True) if name in layout.known}
         self._parsed: dict[tuple[str, Callable[[str], Any]], Coded[Any]] = {}
         self.ignored_columns = [name for name in names if name and name not in layout.known]
@@ -55,6 +55,9 @@ class Table:
 
     def fail(self, position: int, cause: str) -> NoReturn:
         raise InputError(f"{self.place(position)}: {cause}")
+
+    def fail_header(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.path}: row {self._header_row}: {cause}")
 
     def refuse(self, name: str, bad: NDArray[np.bool_], cause: str) -> None:
         """Fails at the first row where `bad` holds."""
@@ -121,17 +124,22 @@ class Table:
 
 def read_table(path: Path, layouts: Sequence[Layout]) -> Table:
     """Reads the file as the first of `layouts` that its header fits."""
+    grid = read_grid(path, lambda header: max(_known_columns(layout, header) for layout in layouts))
+    return table_of(path, grid, layouts)
 
-    def known_columns(layout: Layout, header: Sequence[str]) -> int:
-        return len(layout.known.intersection(layout.names(header)))
 
-    grid = read_grid(path, lambda header: max(known_columns(layout, header) for layout in layouts))
+def _known_columns(layout: Layout, header: Sequence[str]) -> int:
+    return len(layout.known.intersection(layout.names(header)))
+
+
+def table_of(path: Path, grid: Grid, layouts: Sequence[Layout]) -> Table:
+    """`path` names the rows in errors, and need not be a file."""
     for layout in layouts:
         if layout.fits(grid.header):
             if not grid.row_numbers:
                 raise InputError(f"{path}: has a header but no rows")
             return Table(path, layout, grid)
-    nearest = max(layouts, key=lambda layout: known_columns(layout, grid.header))
+    nearest = max(layouts, key=lambda layout: _known_columns(layout, grid.header))
     missing = "; ".join(nearest.missing(grid.header))
     cause = f"lacks these columns: {missing}" if missing else "has the columns of another kind of file"
     raise InputError(f"{path}: row {grid.header_row}: as the header of the {nearest.kind} file, it {cause}")

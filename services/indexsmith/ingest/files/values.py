@@ -39,6 +39,10 @@ def parse_name(text: str) -> str:
     return text
 
 
+def parse_exchange(text: str) -> str:
+    return parse_name(text).lower()
+
+
 def parse_currency(text: str) -> str:
     if not text.isalnum():
         raise ValueError("is not a currency code such as USD")
@@ -79,6 +83,10 @@ def parse_date(text: str) -> date:
     if not FIRST_YEAR <= moment.year <= LAST_YEAR:
         raise ValueError(_OUT_OF_RANGE)
     return moment.date()
+
+
+def parse_optional_date(text: str) -> str:
+    return parse_date(text).isoformat() if text else ""
 
 
 def _parse_iso(text: str) -> datetime:

@@ -1,0 +1,33 @@
+"""Which markets count toward each method."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from indexsmith.core.exchanges import Eligibility
+from indexsmith.core.markets import BLENDED, VWAP
+from indexsmith.rates.markets import Booleans, Floats, MarketTable
+
+
+class Contributors(NamedTuple):
+    """By market number."""
+
+    # On an exchange that is not excluded; and on one that also has the rating for `blended`.
+    admitted: Booleans
+    rated: Booleans
+    serve_us: Booleans
+    scores: Floats
+    # True when some exchange is admitted but not rated, so that the extended rates can differ.
+    extends: bool
+
+    @classmethod
+    def of(cls, table: MarketTable, eligibility: Eligibility) -> Self:
+        exchanges = [exchange for _, exchange, _ in table.keys]
+        admitted = np.array([eligibility.admits(each, VWAP) for each in exchanges], np.bool_)
+        return cls(
+            admitted,
+            np.array([eligibility.admits(each, BLENDED) for each in exchanges], np.bool_),
+            np.array([eligibility.serves_us(each) for each in exchanges], np.bool_),
+            np.array([eligibility.score(each) for each in exchanges], np.float64) * admitted,
+            any(eligibility.admits(each, VWAP) > eligibility.admits(each, BLENDED) for each in eligibility.facts),
+        )
