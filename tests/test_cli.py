@@ -9,9 +9,10 @@ from indexsmith.ingest.simulation import simulate
 from indexsmith.ledger.store import open_store
 from indexsmith.runtime.settings import Settings
 from tests.support import ROOT, command, example, read_csv
+from tests.terms import TERMS
 from tools.processes import free_port
 
-COMMANDS = ["demo", "backtest", "rates", "schedule", "indices", "import", "serve", "replay"]
+COMMANDS = ["demo", "backtest", "rates", "schedule", "indices", "check", "show", "schema", "import", "serve", "replay"]
 TRADES = "time,exchange,base,quote,price,quantity,trade_id\n2025-01-01T11:30:00Z,x,BTC,USD,100,1,1\n"
 
 
@@ -146,10 +147,17 @@ def test_rates_in_each_format(cli, write):
     assert cli(*arguments).out.splitlines()[1].split() == ["BTC", "2025-01-01T12:00:00Z", "vwap-60m", "105.0", "ok"]
 
 
-def test_indices_labels_the_stand_in(cli):
+def test_indices_lists_the_35_and_labels_the_stand_ins(cli):
     rows = cli("indices", "--format", "csv").rows
     assert next(iter(rows[0])) == "symbol"
-    assert {row["symbol"]: row["stand_in"] for row in rows} == {"CD20": "no", "CMI": "yes"}
+    assert len(TERMS) == 35
+    assert {row["symbol"] for row in rows if row["stand_in"] == "yes"} == {"CMI", "CD80", "CD100"}
+    listed = {
+        row["symbol"]: (row["launch_date"], row["first_value_date"], row["base_date"], int(row["base_value"]))
+        for row in rows
+        if row["stand_in"] == "no"
+    }
+    assert listed == TERMS
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -166,7 +174,7 @@ BACKTEST = "backtest --daily daily.csv --assets assets.csv --index CD20 --store 
     ("line", "cause"),
     [
         (BACKTEST.replace("daily.csv", "nowhere.csv"), "nowhere.csv: no such file"),
-        (BACKTEST.replace("CD20", "CD21"), "unknown index 'CD21'; known: CD20, CMI"),
+        (BACKTEST.replace("CD20", "CD21"), "unknown index 'CD21'; known: CCYS, CCYX"),
         (BACKTEST.replace("daily.csv", "bad.csv"), "bad.csv: row 3: price 'oops' is not a number"),
         (BACKTEST.replace("assets.csv", "daily.csv"), "it has the columns of another kind of file"),
         (BACKTEST + " --from 31/01/2025", "--from '31/01/2025' is not a date"),

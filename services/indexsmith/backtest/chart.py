@@ -10,6 +10,7 @@ from indexsmith.backtest.results import Results
 
 # Beyond this ratio of highest to lowest level, a linear scale hides the early years.
 _LOG_SCALE_RATIO = 10
+_LEGEND_ROWS = 24
 
 
 def write_chart(results: Results, path: Path) -> None:
@@ -19,11 +20,11 @@ def write_chart(results: Results, path: Path) -> None:
         days = dates.date2num([date.fromisoformat(level.date) for level in index.settlements])
         values = [level.value for level in index.settlements]
         (line,) = axes.plot(days, values, linewidth=1.2, label=f"{symbol} {index.settlements[-1].text}")
-        changes = dates.date2num([date.fromisoformat(each.date) for each in index.rebalances])
-        axes.plot(changes, [each.level for each in index.rebalances], "o", markersize=3.5, color=line.get_color())
+        changes = dates.date2num([date.fromisoformat(each.date) for each in index.reconstitutions])
+        axes.plot(changes, [each.level for each in index.reconstitutions], "o", markersize=3.5, color=line.get_color())
 
     values = [level.value for index in results.indices.values() for level in index.settlements]
-    if max(values) > _LOG_SCALE_RATIO * min(values):
+    if max(values) > _LOG_SCALE_RATIO * min(values) > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_minor_locator(ticker.NullLocator())
@@ -35,5 +36,5 @@ def write_chart(results: Results, path: Path) -> None:
     axes.set_xlabel("Calculated by indexsmith from daily closes. These are not official values.", color="grey")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False, loc="upper left")
+    figure.legend(frameon=False, loc="outside right upper", ncols=1 + len(results.indices) // _LEGEND_ROWS, fontsize=9)
     figure.savefig(path, dpi=110)

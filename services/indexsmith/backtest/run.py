@@ -2,14 +2,18 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 from indexsmith.backtest.results import Results
+from indexsmith.core.errors import InputError
 from indexsmith.ingest.feed import MarketData, start_submission
+from indexsmith.ingest.machine import IngestMachine
 from indexsmith.ledger.recorder import Recorder
 from indexsmith.ledger.store import Store
 from indexsmith.methodology.definition import Catalogue
 from indexsmith.runtime.in_process import run_in_process
+from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.submission_pb2 import Submission
 
 
@@ -23,6 +27,9 @@ def run_history(
 ) -> Results:
     """`track` wraps the submissions, for a progress display."""
     start = start_submission("", catalogue, symbols, start_date=start_date)
+    in_run = {"", *(each.index for each in start.definitions)}
+    data = replace(data, actions=[action for action in data.actions if action.index in in_run])
+    _refuse_bad_actions(start, data)
     # The run is named after its input, so that a store can tell the same run from another.
     digest = hashlib.sha256(start.SerializeToString())
     if store:
@@ -35,3 +42,13 @@ def run_history(
         yield from track(data.submissions())
 
     return Results.gather(run_in_process(submissions(), Recorder(store) if store else None), symbols)
+
+
+def _refuse_bad_actions(start: Submission, data: MarketData) -> None:
+    """Asks an ingest of its own, so that a refusal comes before anything is recorded."""
+    trial = Event(submission=start)
+    trial.submission.start.settings.run = "trial"
+    trial.submission.actions.extend(data.actions)
+    for event in IngestMachine().handle(trial) if data.actions else ():
+        if event.HasField("rejection"):
+            raise InputError(event.rejection.reason)

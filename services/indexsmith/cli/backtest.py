@@ -1,7 +1,5 @@
 """`backtest`."""
 
-from contextlib import nullcontext
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +8,7 @@ import typer
 from indexsmith.cli.options import (
     STORE_HELP,
     Definitions,
+    ExchangesFile,
     Format,
     FormatOption,
     StartDate,
@@ -17,11 +16,9 @@ from indexsmith.cli.options import (
     optional_date,
 )
 from indexsmith.cli.output import print_table, progress, tracked, warn
-from indexsmith.core.errors import InputError
 
 if TYPE_CHECKING:
     from indexsmith.backtest.results import Results
-    from indexsmith.ingest.feed import MarketData
 
 
 def backtest(
@@ -34,75 +31,56 @@ def backtest(
     definitions: Definitions = None,
     store: Annotated[str | None, typer.Option(metavar="S", help=f"Record the run, for replay. {STORE_HELP}")] = None,
     style: FormatOption = Format.TABLE,
+    exchanges: ExchangesFile = None,
+    members: Annotated[Path | None, typer.Option(metavar="F", help="Publishers' lists of members.")] = None,
+    actions: Annotated[Path | None, typer.Option(metavar="F", help="Changes between reconstitutions.")] = None,
+    inputs: Annotated[Path | None, typer.Option(metavar="F", help="The inputs of return series.")] = None,
 ) -> None:
     """Calculate indices over daily history."""
     from indexsmith.backtest.files import check_writable, write_files
-    from indexsmith.backtest.run import run_history
+    from indexsmith.backtest.history import calculate, read_history
     from indexsmith.ingest.feed import rows_in
-    from indexsmith.ledger.store import open_store
+    from indexsmith.ingest.files.layouts import ACTIONS, ASSETS, DAILY, EXCHANGES, INPUTS, MEMBERS
+    from indexsmith.ingest.files.table import read_table
     from indexsmith.methodology.catalogue import load_catalogue
 
     catalogue = load_catalogue(definitions)
     symbols = chosen_symbols(index, list(catalogue))
-    start_date = optional_date("--from", start)
+    start_date, end_date = optional_date("--from", start), optional_date("--to", end)
     check_writable(out)
-    data = _read(daily, assets, start_date, optional_date("--to", end))
-    with open_store(store) if store else nullcontext() as ledger:
-        results = run_history(
-            data,
-            catalogue,
-            symbols,
-            start_date,
-            ledger,
-            lambda each: tracked(each, "Calculating", data.row_count, rows_in),
-        )
-    _drop_indices_without_levels(results, data)
-    write_files(results, out)
-    warn(data.warnings)
+    files = [
+        (DAILY, daily),
+        (ASSETS, assets),
+        (EXCHANGES, exchanges),
+        (MEMBERS, members),
+        (ACTIONS, actions),
+        (INPUTS, inputs),
+    ]
+    with progress("Reading"):
+        tables = [read_table(path, [layout]) for layout, path in files if path]
+        data = read_history(tables, catalogue, start_date, end_date)
+    # The files' columns are large, and the run has no more use for them.
+    del tables
+    results, missing = calculate(
+        data, catalogue, symbols, start_date, store, lambda each: tracked(each, "Calculating", data.row_count, rows_in)
+    )
+    with progress("Writing"):
+        write_files(results, out)
+    warn(missing + data.warnings)
     _print_summary(results, out, style)
 
 
-def _read(daily: Path, assets: Path, start: date | None, end: date | None) -> "MarketData":
-    from indexsmith.ingest.files.layouts import ASSETS, DAILY
-    from indexsmith.ingest.files.reader import read_market_data
-    from indexsmith.ingest.files.table import read_table
-
-    if start and end and start > end:
-        raise InputError(f"--from {start} is after --to {end}")
-    with progress("Reading"):
-        data = read_market_data([read_table(daily, [DAILY]), read_table(assets, [ASSETS])])
-    span = f"{daily}: runs from {data.days[0].date} to {data.days[-1].date}"
-    if start and start.isoformat() > data.days[-1].date:
-        raise InputError(f"{span}, so it ends before --from {start}")
-    data.days = [day for day in data.days if end is None or day.date <= end.isoformat()]
-    if not data.days:
-        raise InputError(f"{span}, so it begins after --to {end}")
-    return data
-
-
-def _drop_indices_without_levels(results: "Results", data: "MarketData") -> None:
-    causes = []
-    for symbol in [symbol for symbol, index in results.indices.items() if not index.settlements]:
-        del results.indices[symbol]
-        notices = [notice.message for notice in results.notices if notice.index == symbol]
-        span = f"No reconstitution takes effect in the period, which ends on {data.days[-1].date}."
-        causes.append(f"{symbol} has no levels. {notices[-1] if notices else span}")
-    if not results.indices:
-        raise InputError(" ".join(causes))
-    warn(causes)
-
-
 def _print_summary(results: "Results", out: Path, style: Format) -> None:
-    from indexsmith.backtest.files import assumptions_of
+    from indexsmith.backtest.tables import assumptions_of
 
     rows = []
     for symbol, index in results.indices.items():
         first, last = index.settlements[0], index.settlements[-1]
         carried_days = sum(bool(level.flagged_assets) for level in index.settlements)
-        rows.append((symbol, first.date, first.text, last.date, last.text, len(index.rebalances), carried_days))
+        rows.append((symbol, first.date, first.text, last.date, last.text, len(index.reconstitutions), carried_days))
     header = ("index", "first_date", "first_level", "last_date", "last_level", "reconstitutions", "carried_days")
     print_table(header, rows, style)
     if style == Format.TABLE:
         print("\nAssumptions:", *(f"  {line}" for line in assumptions_of(results)), sep="\n")
         print(f"\nNotices to read: {len(results.notices)}, in {out / 'notes.txt'}")
-        print(f"Results and a chart: {out}")
+        print(f"Results: {out}\nReport: {out / 'report.html'}")

@@ -29,23 +29,39 @@ def demo(store: Annotated[str | None, typer.Option(metavar="S", help=f"Keep the 
         results = run_history(
             market,
             catalogue,
-            [_INDEX],
+            list(catalogue),
             None,
             ledger,
             lambda each: tracked(each, "Simulating", market.row_count, rows_in),
         )
-        print(
-            f"{catalogue[_INDEX].name} ({_INDEX}) on a simulated market. Every asset, exchange and price is invented."
-        )
+        print("Every index on a simulated market. Every asset, exchange and price is invented.")
         print(
             f"{len(market.facts)} assets, {len(market.days)} days of history, "
             f"then {len(market.trades.times_ns):,} trades on {len(EXCHANGES)} exchanges.\n"
         )
+        _print_indices(
+            {symbol: results.indices[symbol] for symbol in sorted(catalogue) if not catalogue[symbol].stand_in}
+        )
+        print(f"\n{catalogue[_INDEX].name} ({_INDEX}), in detail")
         _print_levels(results.indices[_INDEX])
         _print_reconstitution(results.indices[_INDEX])
         replay_and_report(ledger)
     if store:
         print(f"The record is in {ledger.name}, for `indexsmith replay --store`.")
+
+
+def _print_indices(indices: "dict[str, IndexResults]") -> None:
+    rows = [
+        (
+            symbol,
+            str(sum(bool(each.units_after) for each in index.rebalances[-1].changes)).rjust(7),
+            str(len(index.spots)).rjust(5),
+            index.spots[-1].text.rjust(9),
+            index.name,
+        )
+        for symbol, index in indices.items()
+    ]
+    print_table(("index", "members", "ticks", "last tick", "name"), rows)
 
 
 def _print_levels(index: "IndexResults") -> None:

@@ -10,6 +10,7 @@ import typer
 
 from indexsmith.core.errors import InputError
 from indexsmith.ingest.files.values import parse_date
+from indexsmith.methodology.symbols import chosen_symbols as chosen_symbols
 
 Value = TypeVar("Value")
 
@@ -26,6 +27,9 @@ Definitions = Annotated[
 ]
 Exchange = Annotated[
     str, typer.Option(metavar="NAME", help="The exchange of trades that name none.", show_default=False)
+]
+ExchangesFile = Annotated[
+    Path | None, typer.Option("--exchanges", metavar="F", help="Which exchanges count. Without it, all do.")
 ]
 Kafka = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Kafka's brokers. [default: 127.0.0.1:9092]")]
 StartDate = Annotated[
@@ -44,12 +48,3 @@ def parsed(option: str, text: str, parser: Callable[[str], Value]) -> Value:
 
 def optional_date(option: str, text: str | None) -> date | None:
     return None if text is None else parsed(option, text, parse_date)
-
-
-def chosen_symbols(given: list[str], known: list[str]) -> list[str]:
-    """In any case, each once; `all` stands for every index."""
-    symbols = [each for symbol in given for each in (sorted(known) if symbol.lower() == "all" else [symbol.upper()])]
-    for symbol in symbols:
-        if symbol not in known:
-            raise InputError(f"unknown index {symbol!r}; known: {', '.join(sorted(known))}")
-    return list(dict.fromkeys(symbols))

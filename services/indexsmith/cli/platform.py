@@ -87,7 +87,7 @@ def serve(
 
 def import_files(
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="FILE...", help="Trade, daily and assets files, in any order.")
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Files of any kind in docs/files.md, in any order.")
     ] = None,
     exchange: Exchange = "",
     symbol: Annotated[

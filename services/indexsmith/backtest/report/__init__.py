@@ -1,0 +1,1 @@
+"""A back-test as one HTML file that needs no network."""
