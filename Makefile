@@ -13,7 +13,7 @@ demo: .venv/installed ## Run a simulated market through every service, then repl
 	@$(BIN)/indexsmith demo
 
 test: .venv/installed-dev ## Run the tests; pass pytest options in ARGS
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-dev ## Check style, types, protobuf files, import rules and generated code
 	$(BIN)/ruff check .
@@ -38,10 +38,11 @@ format: .venv/installed-dev ## Format Python and protobuf files
 	$(BIN)/ruff format .
 	$(BIN)/buf format --write
 
-generate: .venv/installed-dev ## Generate Python code from proto/, unless the change would break a subscriber
+generate: .venv/installed-dev ## Generate code from proto/, unless that would break a subscriber, and the JSON Schema
 	$(BIN)/buf breaking --against $(RELEASED_SCHEMA)
 	$(BIN)/buf build --exclude-source-info --output $(RELEASED_SCHEMA)
 	$(BIN)/python -m tools.generate
+	$(BIN)/indexsmith schema > docs/definition.schema.json
 
 lock: .venv/installed-dev ## Pin every dependency in constraints.txt
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \

@@ -28,7 +28,11 @@ def run_history(
     """`track` wraps the submissions, for a progress display."""
     start = start_submission("", catalogue, symbols, start_date=start_date)
     in_run = {"", *(each.index for each in start.definitions)}
-    data = replace(data, actions=[action for action in data.actions if action.index in in_run])
+    data = replace(
+        data,
+        actions=[each for each in data.actions if each.index in in_run],
+        member_lists=[each for each in data.member_lists if each.index in in_run],
+    )
     _refuse_bad_actions(start, data)
     # The run is named after its input, so that a store can tell the same run from another.
     digest = hashlib.sha256(start.SerializeToString())

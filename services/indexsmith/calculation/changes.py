@@ -31,8 +31,7 @@ def changed_at_close(basket: Basket, action: Action, prices: Prices) -> Basket |
     if action.asset not in basket.units:
         return basket
     if action.kind == actions.DELETE:
-        rest = basket.without(action.asset)
-        return rest if rest.value_at(prices).value else "nothing of value would be left; suspend the index instead"
+        return basket.without(action.asset)
     migrated = basket.converted(action.asset, action.new_asset, action.ratio)
     # Until the new token has a price of its own, it is carried at the old one's.
     return migrated.plus(
@@ -69,7 +68,7 @@ def changed_in_advance(basket: Basket, action: Action) -> Basket:
         return replace(basket, effective_date=moved_to(action), moved_from=action.date)
     if action.kind in (actions.REDENOMINATE, actions.MIGRATE):
         return basket.converted(action.asset, action.new_asset or action.asset, action.ratio)
-    is_excluded = action.kind == actions.EXCLUDE and not action.withdrawn and covers(action, basket.scheduled_date)
+    is_excluded = action.kind == actions.EXCLUDE and covers(action, basket.scheduled_date)
     if (is_excluded or action.kind == actions.DELETE) and len(basket.units) > 1:
         return basket.without(action.asset)
     return basket

@@ -7,7 +7,7 @@ from indexsmith.calculation.basket import Basket, Prices, Valuation
 from indexsmith.calculation.changes import changed_at_close, describe_change, prices_set_by
 from indexsmith.calculation.publication import Publication, Reading
 from indexsmith.calculation.steps import Step
-from indexsmith.core.actions import describe
+from indexsmith.core.actions import DELETE, describe
 from indexsmith.core.markets import EXTENDED, EXTENDED_SETTLEMENT
 from indexsmith.core.notices import listed
 from indexsmith.core.prices import LastCloses, Quotes, closing_method, substitutes, with_fallback
@@ -45,20 +45,17 @@ class IndexCalculation(Publication):
     def close(self, step: Step, close: Close, closes: LastCloses, due: Sequence[Instruction] = ()) -> list[Event]:
         """Settles on the old composition, then moves to any that is due, and then carries out the actions `due`."""
         self.reading = None
-        old_method = self.rules.settlement_method
-        old_prices = self._closing_prices(step, closes, due)
-        self._adopt_rules(close.date)
-        prices = self._closing_prices(step, closes, due)
         baskets = [basket for basket in self.coming_baskets if basket.effective_date <= close.date]
         del self.coming_baskets[: len(baskets)]
-
-        is_first, drafts = self.basket is None, []
-        if self.basket is None and baskets:
-            drafts = self._rebalance(baskets.pop(0), prices, close, self.rules.base_value) + self._await_base_date(
-                close
-            )
+        due, drafts = self._without_fatal_deletions(due, baskets, self._closing_prices(step, closes, ()), close)
+        old_method, old_prices = self.rules.settlement_method, self._closing_prices(step, closes, due)
+        self._adopt_rules(close.date)
+        prices, is_first = self._closing_prices(step, closes, due), self.basket is None
+        if is_first and baskets:
+            drafts += self._rebalance(baskets.pop(0), prices, close, self.rules.base_value)
+            drafts += self._await_base_date(close)
         elif self.basket and self.rules.settlement_method != old_method:
-            drafts = self._change_rates(self.basket, old_prices, prices, close)
+            drafts += self._change_rates(self.basket, old_prices, prices, close)
         if self.basket is None:
             return []
         drafts, level = self._settle(step, close, self.basket, prices, drafts, is_first)
@@ -68,6 +65,18 @@ class IndexCalculation(Publication):
         for instruction in due:
             drafts += self._carry_out(instruction, self.basket, prices, close, level)
         return self.release(drafts)
+
+    def _without_fatal_deletions(
+        self, due: Sequence[Instruction], baskets: Sequence[Basket], prices: Prices, close: Close
+    ) -> tuple[Sequence[Instruction], list[Event]]:
+        """Deletions that would leave nothing of value are dropped before their set prices can touch the level."""
+        deletions = [each for each in due if each.action.kind == DELETE]
+        rest = prices._replace(fixed={each.action.asset: 0 for each in deletions})
+        if not deletions or all(basket.value_at(rest).value for basket in (self.basket, *baskets) if basket):
+            return due, []
+        dropped = listed(describe(each.action) for each in deletions)
+        message = f"Nothing would be left after {dropped}, so the members stay. Suspend the index instead."
+        return [each for each in due if each not in deletions], [self.flag(close.time_ns, message)]
 
     def _closing_prices(self, step: Step, closes: LastCloses, due: Sequence[Instruction]) -> Prices:
         prices = self._prices(step, closes, self.rules.settlement_method, EXTENDED_SETTLEMENT)

@@ -13,7 +13,7 @@ from indexsmith.core.actions import Agenda, describe, key_of, reaches, time_of
 from indexsmith.core.notices import for_review
 from indexsmith.core.prices import LastCloses, Quotes, closing_method
 from indexsmith.core.times import format_time
-from indexsmith.v1.action_pb2 import Instruction
+from indexsmith.v1.action_pb2 import Action, Instruction
 from indexsmith.v1.clock_pb2 import Close
 from indexsmith.v1.event_pb2 import Event
 
@@ -30,7 +30,7 @@ class Maintenance:
     last_time_ns: int = 0
 
     def receive(self, instruction: Instruction, indices: Indices) -> None:
-        if instruction.action.kind in actions.ON_RECONSTITUTIONS:
+        if instruction.action.kind == actions.MOVE:
             self._change_coming_baskets(instruction, indices, instruction.step)
         else:
             self.agenda.put(instruction)
@@ -50,8 +50,16 @@ class Maintenance:
     def apply_timed(
         self, step: int, before_ns: int, indices: Indices, series: Mapping[str, Publication], closes: LastCloses
     ) -> Iterator[Event]:
-        for instruction in self.agenda.take_timed(before_ns):
+        def is_ready(action: Action) -> bool:
+            """A suspension must not be lost on an index whose rules have not come."""
+            return action.kind not in (actions.SUSPEND, actions.RESUME) or action.index in {*indices, *series}
+
+        for instruction in self.agenda.take_timed(before_ns, is_ready):
             action, time_ns = instruction.action, time_of(instruction.action)
+            # Reconstitution applies it before it weights at this step.
+            self._change_coming_baskets(instruction, indices, step - 1)
+            if action.kind in actions.ON_REVIEWS:
+                continue
             touched = [
                 each
                 for symbol, each in sorted({**indices, **series}.items())
@@ -60,8 +68,6 @@ class Maintenance:
             closes_before = deepcopy(closes)
             if action.kind == actions.REDENOMINATE:
                 closes.redenominate(action.asset, action.ratio)
-                # Reconstitution applies it before it weights at this step.
-                self._change_coming_baskets(instruction, indices, step - 1)
             for each in touched:
                 drafts = list(
                     _carry_out(each, instruction, _last_closes(each, closes_before), _last_closes(each, closes))

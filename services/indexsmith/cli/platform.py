@@ -27,6 +27,7 @@ from indexsmith.ingest.files.values import parse_time_ns
 
 if TYPE_CHECKING:
     from indexsmith.ingest.feed import MarketData
+    from indexsmith.v1.notice_pb2 import Tally
     from indexsmith.v1.submission_pb2 import Submission
 
 
@@ -123,15 +124,18 @@ def import_files(
         data.until_ns = parsed("--until", until, parse_time_ns)
     if data.until_ns > time.time_ns():
         raise InputError(f"cannot tick on to {format_time(data.until_ns)}, which is in the future")
+    tallies: list[Tally] = []
     with tracing("import"):
-        receipt = import_submissions(settings, tracked(data.submissions(), "Importing", data.row_count, rows_in), wait)
+        for part in data.apart():
+            feed = tracked(part.submissions(), "Importing", part.row_count, rows_in)
+            tallies += import_submissions(settings, feed, wait).tallies
+            if rejected := next((each for each in tallies if each.rejected), None):
+                break
     warn(data.warnings)
-    outcomes = [
-        (each.count, f"rejected: {each.outcome}" if each.rejected else each.outcome) for each in receipt.tallies
-    ]
+    outcomes = [(each.count, f"rejected: {each.outcome}" if each.rejected else each.outcome) for each in tallies]
     print_table(("rows", "outcome"), outcomes, style)
-    if rejected := [each for each in receipt.tallies if each.rejected]:
-        raise InputError(f"ingest rejected {rejected[0].count:,} {rejected[0].outcome}")
+    if rejected:
+        raise InputError(f"ingest rejected {rejected.count:,} {rejected.outcome}")
 
 
 def _read(files: list[Path], exchange: str, pairs: list[str]) -> "MarketData":

@@ -15,8 +15,8 @@ SUSPEND, RESUME = action_pb2.ACTION_KIND_SUSPEND, action_pb2.ACTION_KIND_RESUME
 EXCLUDE, RELAX, MOVE = action_pb2.ACTION_KIND_EXCLUDE, action_pb2.ACTION_KIND_RELAX, action_pb2.ACTION_KIND_MOVE
 
 AT_A_CLOSE = (DELETE, ADD, MIGRATE)
-AT_A_TIME = (REDENOMINATE, FORK, SUSPEND, RESUME)
-ON_RECONSTITUTIONS = (EXCLUDE, RELAX, MOVE)
+ON_REVIEWS = (EXCLUDE, RELAX)
+AT_A_TIME = (REDENOMINATE, FORK, SUSPEND, RESUME, *ON_REVIEWS)
 ACTION_NAMES = {number: name.removeprefix("ACTION_KIND_").lower() for name, number in ActionKind.items() if number}
 
 
@@ -43,8 +43,8 @@ def reaches(instruction: Instruction, symbol: str) -> bool:
 
 
 def covers(action: Action, scheduled: str) -> bool:
-    """Whether an exclusion or relaxation holds for the reconstitution of an effective date."""
-    return action.date <= scheduled <= (action.until or scheduled)
+    """Whether an exclusion or relaxation, once in force, holds for a reconstitution that is still to come."""
+    return scheduled <= (action.until or scheduled)
 
 
 def moved_to(action: Action) -> str:
@@ -70,5 +70,5 @@ class Agenda:
     def take(self, wanted: Callable[[Action], bool]) -> list[Instruction]:
         return [self.waiting.pop(key_of(each.action)) for each in self.find(wanted)]
 
-    def take_timed(self, before_ns: int) -> list[Instruction]:
-        return self.take(lambda action: action.kind in AT_A_TIME and time_of(action) < before_ns)
+    def take_timed(self, before_ns: int, is_ready: Callable[[Action], bool] = lambda _: True) -> list[Instruction]:
+        return self.take(lambda action: action.kind in AT_A_TIME and time_of(action) < before_ns and is_ready(action))

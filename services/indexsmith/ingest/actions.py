@@ -104,21 +104,23 @@ def _followers(catalogue: Catalogue, symbol: str, day: date) -> list[str]:
 
 
 def completed(action: Action, catalogue: Catalogue) -> Action:
-    """A relaxation with no end is for one reconstitution."""
+    """A relaxation with no end is for the next review."""
     whole = Action()
     whole.CopyFrom(action)
     if action.kind == actions.RELAX and not action.until:
-        dates = next(reconstitutions(catalogue, action.index, date.fromisoformat(action.date)), None)
+        day = date.fromisoformat(action.date)
+        dates = next((each for each in reconstitutions(catalogue, action.index, day) if each.announcement >= day), None)
         whole.until = dates.effective.isoformat() if dates else action.date
     return whole
 
 
 def final_from_ns(action: Action) -> int:
-    """Once the clock has reached this, the action may have changed a published level."""
+    """Once the clock has reached this, the action cannot be changed, as a published level may rest on it."""
+    if action.kind in actions.ON_REVIEWS:
+        # A committee can end these at any time, for the reviews still to come.
+        return LATEST_NS
     if action.kind in actions.AT_A_TIME:
         return time_of(action) + 1
-    if action.kind in (actions.EXCLUDE, actions.RELAX):
-        return LATEST_NS
     return _first_close_ns(moved_to(action) if action.kind == actions.MOVE else action.date)
 
 

@@ -34,7 +34,12 @@ class Clock:
     last_given: str = ""
 
     def use_close(self, name: str) -> None:
+        """From its next time. One that has passed today would come out of order."""
+        if name in self.close_names:
+            return
         self.close_names = [each for each in CLOSES if each == name or each in self.close_names]
+        if any(each.close_name == name and each.close_ns <= self.now_ns for each in self._still_open()):
+            self.last_given = name
 
     def take_step(self) -> int:
         self.step += 1

@@ -3,7 +3,7 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from indexsmith.core.markets import METHODS
@@ -86,6 +86,15 @@ class MarketData:
     def row_count(self) -> int:
         market = sum(len(day.assets) for day in self.days) + len(self.trades.times_ns)
         return rows_in(self._opening()) + len(self.inputs) + market
+
+    def apart(self) -> list["MarketData"]:
+        """Actions and member lists first, as ingest may refuse one, and no close should then go out without it."""
+        if not (self.actions or self.member_lists):
+            return [self]
+        return [
+            MarketData(actions=self.actions, member_lists=self.member_lists),
+            replace(self, actions=(), member_lists=()),
+        ]
 
     def _opening(self) -> Submission:
         return Submission(

@@ -127,7 +127,7 @@ class IngestMachine(Machine[IngestState]):
     def _record_facts(self, submission: Submission) -> None:
         assets = self._fresh(submission.facts, "facts", "asset facts", checks.fault_in_facts)
         exchanges = self._fresh(submission.exchanges, "exchanges", "exchange facts", checks.fault_in_exchange)
-        lists = self._fresh(submission.member_lists, "member_lists", "member lists", checks.fault_in_member_list)
+        lists = self._fresh(submission.member_lists, "member_lists", "member lists", self._fault_in_member_list)
         if not (assets or exchanges or lists):
             return
         clock = self.state.clock
@@ -135,6 +135,12 @@ class IngestMachine(Machine[IngestState]):
         recorded = FactsRecorded(revision=clock.facts_revision, rows=assets, exchanges=exchanges, member_lists=lists)
         event = self._record_rows([*assets, *exchanges, *lists], "facts_recorded", recorded)
         self.state.reference.facts.add(assets, exchanges, recorded_on=utc_date(event.recorded_at_ns).isoformat())
+
+    def _fault_in_member_list(self, members: MemberList) -> str | None:
+        is_run = members.index in self.state.reference.definitions
+        return (
+            checks.fault_in_member_list(members) if is_run else f"member lists of {members.index!r}, which is not run"
+        )
 
     def _record_inputs(self, rows: Sequence[SeriesInput]) -> None:
         if fresh := self._fresh(rows, "inputs", "series inputs", checks.fault_in_input):

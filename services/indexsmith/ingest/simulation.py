@@ -36,14 +36,14 @@ class _Assets:
     closes: Floats
 
 
-def simulate(seed: int = DEFAULT_SEED) -> MarketData:
+def simulate(seed: int = DEFAULT_SEED, trading_day: date = TRADING_DAY) -> MarketData:
     random = np.random.default_rng(seed)
     assets = _history(random)
     return MarketData(
         facts=[facts_of(name) for name in assets.names],
-        days=_days(random, assets),
-        trades=_trades(random, assets),
-        until_ns=close_ns(TRADING_DAY) + MINUTES_AFTER_CLOSE * MINUTE_NS,
+        days=_days(random, assets, trading_day),
+        trades=_trades(random, assets, trading_day),
+        until_ns=close_ns(trading_day) + MINUTES_AFTER_CLOSE * MINUTE_NS,
     )
 
 
@@ -67,10 +67,10 @@ def _history(random: np.random.Generator) -> _Assets:
     return _Assets(NAMES, market_caps / first_prices, closes)
 
 
-def _days(random: np.random.Generator, assets: _Assets) -> list[MarketDay]:
+def _days(random: np.random.Generator, assets: _Assets, trading_day: date) -> list[MarketDay]:
     return [
         MarketDay(
-            date=(TRADING_DAY - timedelta(HISTORY_DAYS - number)).isoformat(),
+            date=(trading_day - timedelta(HISTORY_DAYS - number)).isoformat(),
             assets=[asset_id(name) for name in assets.names],
             prices=_rounded(closes),
             market_caps=[0] * len(closes),
@@ -81,7 +81,7 @@ def _days(random: np.random.Generator, assets: _Assets) -> list[MarketDay]:
     ]
 
 
-def _trades(random: np.random.Generator, assets: _Assets) -> TradeColumns:
+def _trades(random: np.random.Generator, assets: _Assets, trading_day: date) -> TradeColumns:
     listings = [
         (number, Market(exchange=exchange, base=facts_of(name).symbol, quote=quote))
         for number, name in enumerate(assets.names)
@@ -101,7 +101,7 @@ def _trades(random: np.random.Generator, assets: _Assets) -> TradeColumns:
     offsets_ms = np.sort(np.append(np.arange(len(listings)), random.integers(1000, seconds * 1000, count)))
     prices = paths[offsets_ms // 1000, asset_of[markets]] * (1 + random.normal(0, 1e-4, len(markets)))
     in_usdc = np.array([market.quote == USDC for _, market in listings])[markets]
-    start_ns = close_ns(TRADING_DAY) - MINUTES_BEFORE_CLOSE * MINUTE_NS
+    start_ns = close_ns(trading_day) - MINUTES_BEFORE_CLOSE * MINUTE_NS
     return TradeColumns(
         markets=[market for _, market in listings],
         market_indexes=markets.tolist(),

@@ -46,6 +46,8 @@ class RateEngine:
     exchanges: list[ExchangeFacts] = field(default_factory=list)
     # The recent ones, for trades that come late and are in the old units.
     redenominations: list[Redenomination] = field(default_factory=list)
+    # False saves work where nobody reads that method.
+    with_principal: bool = True
 
     def __post_init__(self) -> None:
         self._grow()
@@ -86,13 +88,14 @@ class RateEngine:
         rates = {
             VWAP: self.vwap.tick(time_ns, trades.where(markets.admitted[trades.markets]), table),
             BLENDED: blend.rates,
-            PRINCIPAL_MARKET: self.principal.tick(time_ns, trades, table, markets.scores, blend.usdc),
         }
+        if self.with_principal:
+            rates[PRINCIPAL_MARKET] = self.principal.tick(time_ns, trades, table, markets.scores, blend.usdc)
         self.hours = {close_ns: self._hour(close_ns) for close_ns in closes_ns}
         for hour in self.hours.values():
             hour.tick(time_ns, trades, blend, table)
             if time_ns <= hour.close_ns:
-                hour.spots = {closing: rates[spot] for spot, closing in CLOSING_METHODS.items()}
+                hour.spots = {closing: rates[spot] for spot, closing in CLOSING_METHODS.items() if spot in rates}
         if markets.extends:
             wider = self.blended.extended(time_ns, table, markets.admitted, markets.serve_us, blend.usdc)
             rates[EXTENDED] = wider.rates

@@ -33,7 +33,7 @@ def rates_at(
 
     `track` wraps the ticks, for a progress display.
     """
-    engine = RateEngine(Vwap(TICK_INTERVAL_NS), exchanges=list(exchanges))
+    engine = RateEngine(Vwap(TICK_INTERVAL_NS), exchanges=list(exchanges), with_principal=method == PRINCIPAL_MARKET)
     trades = trades.slice(0, bisect_left(trades.times_ns, time_ns))
     added, rates = 0, {}
     for tick_ns in track(_ticks_that_matter(trades, method, time_ns)):

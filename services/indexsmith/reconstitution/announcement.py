@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 from datetime import date
 from typing import NamedTuple
 
-from indexsmith.core.actions import EXCLUDE, RELAX, covers, reaches
+from indexsmith.core.actions import covers, reaches
 from indexsmith.core.exchanges import Eligibility
 from indexsmith.core.notices import listed
 from indexsmith.core.times import ONE_DAY
@@ -80,7 +80,7 @@ def _gather(
     state: ReconstitutionState, catalogue: Catalogue, symbol: str, dates: Reconstitution, facts: GetFactsResponse
 ) -> Review:
     plan, scheduled = state.plans[symbol], dates.effective.isoformat()
-    decided = state.agenda.find(lambda action: action.kind in (EXCLUDE, RELAX) and covers(action, scheduled))
+    decided = [each for each in state.committee.values() if covers(each.action, scheduled)]
     return Review(
         dates.reference,
         state.history,

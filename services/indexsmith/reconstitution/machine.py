@@ -68,23 +68,26 @@ class ReconstitutionMachine(Machine[ReconstitutionState]):
             case "index_defined":
                 self._define(event)
             case "instruction":
-                for notice in maintenance.receive(state, event.instruction):
-                    self._emit(event.occurred_at_ns, notice=notice)
+                maintenance.receive(state, event.instruction)
             case "market_day":
                 rows = event.market_day
                 state.history.add(rows)
                 if rows.HasField("close"):
-                    maintenance.apply_before_close(state, priced_at_ns(rows.close, bool(rows.assets)))
+                    self._apply_actions(rows.close, has_daily_rows=bool(rows.assets))
                     state.closes.record_day(daily_quotes(rows))
                     return self._close(event, rows.close)
             case "close":
                 shards = state.settlements.get(event.close.step, [])
                 if len(shards) < event.close.shard_count:
                     return False
-                maintenance.apply_before_close(state, event.close.time_ns)
+                self._apply_actions(event.close, has_daily_rows=False)
                 state.closes.record_settlement(shards)
                 return self._close(event, event.close)
         return True
+
+    def _apply_actions(self, close: Close, has_daily_rows: bool) -> None:
+        for notice in maintenance.apply_before_close(self.state, priced_at_ns(close, has_daily_rows)):
+            self._emit(close.time_ns, notice=notice)
 
     def _define(self, event: Event) -> None:
         defined = event.index_defined

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from indexsmith.core import actions
-from indexsmith.core.actions import covers, describe, moved_to, reaches
+from indexsmith.core.actions import covers, describe, key_of, moved_to, reaches
 from indexsmith.core.notices import for_review
 from indexsmith.core.times import ONE_DAY
 from indexsmith.reconstitution.conversion import Conversion
@@ -14,40 +14,54 @@ from indexsmith.v1.action_pb2 import Action, Instruction
 from indexsmith.v1.notice_pb2 import Notice
 
 
-def receive(state: ReconstitutionState, instruction: Instruction) -> Iterator[Notice]:
+def receive(state: ReconstitutionState, instruction: Instruction) -> None:
     action = instruction.action
     if action.kind != actions.MOVE:
+        state.committee.pop(key_of(action), None)
         state.agenda.put(instruction)
-    for symbol, plan in _reached(state, instruction).items():
-        coming = [each for each in plan.announced if each.dates.effective > state.last_closed]
-        if action.kind == actions.MOVE:
-            scheduled, target = date.fromisoformat(action.date), date.fromisoformat(moved_to(action))
-            plan.moves[scheduled] = target
-            for announced in (each for each in coming if each.scheduled == scheduled):
-                announced.move(target)
-        elif action.kind in (actions.EXCLUDE, actions.RELAX):
-            for announced in (each for each in coming if covers(action, each.scheduled.isoformat())):
-                if action.kind == actions.EXCLUDE and not action.withdrawn:
-                    announced.remove(action.asset)
-                else:
-                    message = f"The review for {announced.scheduled} is over, so {describe(action)} does not change it."
-                    yield for_review(symbol, message)
+        return
+    scheduled, target = date.fromisoformat(action.date), date.fromisoformat(moved_to(action))
+    for plan in _reached(state, instruction).values():
+        plan.moves[scheduled] = target
+        for announced in (each for each in plan.announced if each.scheduled == scheduled):
+            announced.move(target)
 
 
-def apply_before_close(state: ReconstitutionState, priced_at_ns: int) -> None:
+def apply_before_close(state: ReconstitutionState, priced_at_ns: int) -> list[Notice]:
+    notices: list[Notice] = []
     for instruction in state.agenda.take_timed(priced_at_ns):
         action = instruction.action
-        if action.kind == actions.REDENOMINATE:
-            state.closes.redenominate(action.asset, action.ratio)
-            state.history.convert(Conversion(action.asset, action.asset, action.ratio, date.fromisoformat(action.date)))
-            for units in (each.units for plan in state.plans.values() for each in plan.announced):
-                if action.asset in units:
-                    units[action.asset] *= action.ratio
+        if action.kind in actions.ON_REVIEWS:
+            state.committee[key_of(action)] = instruction
+            notices += _amend_announced(state, instruction)
+        elif action.kind == actions.REDENOMINATE:
+            _redenominate(state, action)
         elif action.kind == actions.FORK and action.ratio:
             for plan in _reached(state, instruction).values():
                 held = plan.in_effect(state.last_closed)
                 if held and action.asset in held.members and action.new_asset not in held.members:
                     held.members.append(action.new_asset)
+    return notices
+
+
+def _amend_announced(state: ReconstitutionState, instruction: Instruction) -> Iterator[Notice]:
+    action = instruction.action
+    for symbol, plan in _reached(state, instruction).items():
+        coming = (each for each in plan.announced if each.dates.effective > state.last_closed)
+        for announced in (each for each in coming if covers(action, each.scheduled.isoformat())):
+            if action.kind == actions.EXCLUDE:
+                announced.remove(action.asset)
+            else:
+                message = f"The review for {announced.scheduled} is over, so {describe(action)} does not change it."
+                yield for_review(symbol, message)
+
+
+def _redenominate(state: ReconstitutionState, action: Action) -> None:
+    state.closes.redenominate(action.asset, action.ratio)
+    state.history.convert(Conversion(action.asset, action.asset, action.ratio, date.fromisoformat(action.date)))
+    for units in (each.units for plan in state.plans.values() for each in plan.announced):
+        if action.asset in units:
+            units[action.asset] *= action.ratio
 
 
 def apply_after_close(state: ReconstitutionState, today: date) -> None:

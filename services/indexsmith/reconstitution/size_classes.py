@@ -21,10 +21,10 @@ Size: TypeAlias = "size_pb2.SizeClass.ValueType"
 # An asset's distance to each cluster.
 Distances = dict[Size, int]
 
-# Logarithms are decimal, as those are the same on every processor. Distances are whole numbers of 1e-30,
-# rounded from ten more digits, so that two which are equal on paper are equal here.
+# Logarithms are decimal, as those are the same on every processor. Distances are whole numbers of 1e-40.
 _LOGARITHMS = Context(prec=45)
-_GUARD = 10**10
+# Two distances this close are equal on paper, and differ only by the rounding of the logarithms.
+_TOLERANCE = 10**10
 
 
 def classify(review: Review, rule: Clusters, previous: Mapping[str, AssetSize]) -> list[AssetSize]:
@@ -71,7 +71,7 @@ def _distances(market_caps: Mapping[str, float]) -> dict[str, Distances]:
 
     def distance(log: int, start: int, end: int) -> int:
         """To the mean of a part of `rising`. The largest and the smallest asset are their own candidates."""
-        return _rounded(abs(log - (sums[end] - sums[start]) // (end - start))) if start < end else 0
+        return abs(log - (sums[end] - sums[start]) // (end - start)) if start < end else 0
 
     ends = {
         asset: {
@@ -80,19 +80,19 @@ def _distances(market_caps: Mapping[str, float]) -> dict[str, Distances]:
         }
         for asset, log in logs.items()
     }
-    centroid = max((logs[asset] for asset, each in ends.items() if each[LARGE] >= each[SMALL]), default=0)
-    return {asset: each | {MID: _rounded(abs(logs[asset] - centroid))} for asset, each in ends.items()}
+    centroid = max((logs[asset] for asset, each in ends.items() if not _is_less(each[LARGE], each[SMALL])), default=0)
+    return {asset: each | {MID: abs(logs[asset] - centroid)} for asset, each in ends.items()}
 
 
-def _rounded(distance: int) -> int:
-    return (distance + _GUARD // 2) // _GUARD
+def _is_less(distance: int, other: int | Fraction) -> bool:
+    return distance < other - _TOLERANCE
 
 
 def _initial_class(distances: Distances, larger: "Size | None") -> Size:
     """`larger` is the class of the next larger asset, above which no class is lower."""
-    if larger is None or (larger == LARGE and distances[LARGE] < distances[MID]):
+    if larger is None or (larger == LARGE and _is_less(distances[LARGE], distances[MID])):
         return LARGE
-    return MID if larger != SMALL and distances[MID] < distances[SMALL] else SMALL
+    return MID if larger != SMALL and _is_less(distances[MID], distances[SMALL]) else SMALL
 
 
 def _apply_buffer(
@@ -105,7 +105,7 @@ def _apply_buffer(
         if old and size.initial not in (old.initial, old.final):
             peers.setdefault((size.initial, old.initial, old.final), []).append(size)
     for (new, _, kept), group in peers.items():
-        movers = [each for each in group if distances[each.asset][new] < factor * distances[each.asset][kept]]
+        movers = [each for each in group if _is_less(distances[each.asset][new], factor * distances[each.asset][kept])]
         for size in group:
             if size in movers:
                 size.detail += f", and clear of the buffer around {SIZE_NAMES[kept]}"

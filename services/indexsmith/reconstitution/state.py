@@ -7,6 +7,7 @@ from indexsmith.core.actions import Agenda
 from indexsmith.core.prices import LastCloses
 from indexsmith.reconstitution.history import MarketHistory
 from indexsmith.reconstitution.plan import IndexPlan
+from indexsmith.v1.action_pb2 import Instruction
 from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.rates_pb2 import Settlement
 
@@ -21,4 +22,6 @@ class ReconstitutionState:
     closes: LastCloses = field(default_factory=LastCloses)
     plans: dict[str, IndexPlan] = field(default_factory=dict)
     agenda: Agenda = field(default_factory=Agenda)
+    # By key: the exclusions and relaxations that are in force.
+    committee: dict[str, Instruction] = field(default_factory=dict)
     last_closed: date = date.min

@@ -36,9 +36,10 @@ class _ActionKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ActionKind
     ACTION_KIND_SUSPEND: _ActionKind.ValueType  # 6
     ACTION_KIND_RESUME: _ActionKind.ValueType  # 7
     ACTION_KIND_EXCLUDE: _ActionKind.ValueType  # 8
-    """These change the reconstitutions that are scheduled from `date`."""
+    """These hold for reviews from the start of `date`."""
     ACTION_KIND_RELAX: _ActionKind.ValueType  # 9
     ACTION_KIND_MOVE: _ActionKind.ValueType  # 10
+    """`date` is the effective date by the calendar."""
 
 class ActionKind(_ActionKind, metaclass=_ActionKindEnumTypeWrapper): ...
 
@@ -53,9 +54,10 @@ ACTION_KIND_FORK: ActionKind.ValueType  # 5
 ACTION_KIND_SUSPEND: ActionKind.ValueType  # 6
 ACTION_KIND_RESUME: ActionKind.ValueType  # 7
 ACTION_KIND_EXCLUDE: ActionKind.ValueType  # 8
-"""These change the reconstitutions that are scheduled from `date`."""
+"""These hold for reviews from the start of `date`."""
 ACTION_KIND_RELAX: ActionKind.ValueType  # 9
 ACTION_KIND_MOVE: ActionKind.ValueType  # 10
+"""`date` is the effective date by the calendar."""
 Global___ActionKind: _TypeAlias = ActionKind  # noqa: Y015
 
 @_typing.final

@@ -44,7 +44,7 @@ def read_actions(tables: Sequence[Table], catalogue: Catalogue | None) -> list[A
 def _rows(catalogue: Catalogue | None, table: Table) -> list[Action]:
     # A misspelt price or index would pass as none, and the action would do something else.
     if table.ignored_columns:
-        table.fail_header(f"an actions file has no column {table.ignored_columns[0]!r}")
+        table.fail_header(f"an actions file has no column {table.ignored_columns[0]!r}; remarks go in reason")
     actions = []
     for position, row in enumerate(read_columns(table, _PARSERS, numbers=["ratio", "price", "supply", "weight"])):
         action = Action(kind=row.pop("action"), time_ns=row.pop("time", 0), **row)

@@ -29,7 +29,7 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(
 
 def tidy(text: str) -> str:
     """Full-width letters, no-break spaces and the like become their plain forms."""
-    return unicodedata.normalize("NFKC", text).strip()
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
 
 
 def parse_name(text: str) -> str:
