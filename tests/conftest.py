@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from indexsmith.cli.main import main
+from indexsmith.ingest.simulation import simulate
 from tests.support import Outcome, need
 
 settings.register_profile(
@@ -48,3 +49,19 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def history(write):
+    """The simulated market's history, as a user's two files."""
+    market = simulate()
+    daily = [
+        ",".join(map(str, (day.date, *row)))
+        for day in market.days
+        for row in zip(day.assets, day.prices, day.supplies, day.volumes_usd, strict=True)
+    ]
+    assets = [f"{row.asset},{';'.join(row.flags)},{row.exchange_count}" for row in market.facts]
+    return [
+        *("--daily", write("daily.csv", "\n".join(["date,asset,price,supply,volume_usd", *daily]))),
+        *("--assets", write("assets.csv", "\n".join(["asset,flags,exchange_count", *assets]))),
+    ]

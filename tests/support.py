@@ -51,9 +51,10 @@ def command(*arguments, environment=None):
     return Outcome(result.returncode, result.stdout, result.stderr)
 
 
-def example(page, language):
-    """The first code block of a language on a page of the docs."""
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+def example(page, language, every=False):
+    """The first code block of a language on a page of the docs, or `every` one."""
+    blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+    return blocks if every else blocks[0]
 
 
 def read_csv(path):

@@ -30,3 +30,6 @@ TERMS = {
     **_terms("SPCFI SPCDEFI", "2023-01-19", "2017-12-15", 100),
     **_terms("SPCFI15 SPCDF15", "2023-01-19", "2020-12-18"),
 }
+# The sector indices that change their rules in April 2026, and those that do not.
+MOVING = ["SCPX", "SCPXC", "SCPXX", "DFX", "CPUS"]
+STAYING = ["CCYS", "CCYX", "CNES", "CMIS"]

@@ -6,10 +6,12 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 from indexsmith.classification.machine import ClassificationMachine
 from indexsmith.classification.server import serve_classification
 from indexsmith.core.errors import InputError
-from indexsmith.v1.classification_pb2 import GetFactsRequest
+from indexsmith.v1.classification_pb2 import GetFactsRequest, GetSizeClassesRequest
 from indexsmith.v1.classification_pb2_grpc import ClassificationServiceStub
 from indexsmith.v1.event_pb2 import Event
-from indexsmith.v1.facts_pb2 import AssetFacts, FactsRecorded
+from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, FactsRecorded, MemberList
+from indexsmith.v1.size_pb2 import SizeClasses
+from tests.support import ns
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +24,16 @@ def channel():
     ]
     for rows in (first, [AssetFacts(asset="a", sector="corrected")]):
         machine.handle(Event(facts_recorded=FactsRecorded(rows=rows)))
+    late = FactsRecorded(
+        rows=[
+            AssetFacts(asset="c", effective_from="2025-01-01", known_from=day, sector=day) for day in ("2025-03-01", "")
+        ],
+        exchanges=[ExchangeFacts(exchange="x", effective_from="2025-01-01", known_from="2025-03-01")],
+        member_lists=[MemberList(index="P", effective_from="2025-01-31", assets=["a"])],
+    )
+    machine.handle(Event(recorded_at_ns=ns("2025-02-01T23:59Z"), facts_recorded=late))
+    for known, effective in (("2024-03-08", "2024-03-15"), ("2024-06-14", "2024-06-21")):
+        machine.handle(Event(size_classes=SizeClasses(index="P", effective_date=effective, known_from=known)))
     with (
         serve_classification(lambda: machine, "127.0.0.1:0") as address,
         grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel,
@@ -49,12 +61,46 @@ def test_a_correction_does_not_change_an_earlier_revision(channel):
 
 @pytest.mark.parametrize(
     ("fields", "code"),
-    [({"date": "2024-01-01", "revision": 3}, "UNAVAILABLE"), ({"date": "soon"}, "INVALID_ARGUMENT")],
+    [
+        ({"date": "2024-01-01", "revision": 4}, "UNAVAILABLE"),
+        ({"date": "soon"}, "INVALID_ARGUMENT"),
+        ({"date": "2024-01-01", "known_on": "soon"}, "INVALID_ARGUMENT"),
+    ],
 )
 def test_what_cannot_be_answered_is_refused(channel, fields, code):
     with pytest.raises(grpc.RpcError) as refusal:
         sectors(channel, **fields)
     assert refusal.value.code().name == code
+
+
+@pytest.mark.parametrize(
+    ("known_on", "sector", "exchanges", "lists"),
+    [
+        ("2025-01-31", None, 0, 0),
+        ("2025-02-01", "", 0, 1),
+        ("2025-02-28", "", 0, 1),
+        ("2025-03-01", "2025-03-01", 1, 1),
+    ],
+)
+def test_a_row_is_known_once_it_is_recorded_and_its_own_date_has_come(channel, known_on, sector, exchanges, lists):
+    request = GetFactsRequest(date="2025-01-15", known_on=known_on, members_on="2025-01-31")
+    reply = ClassificationServiceStub(channel).GetFacts(request, timeout=10)
+    assert {row.asset: row.sector for row in reply.facts}.get("c") == sector
+    assert (len(reply.exchanges), len(reply.member_lists)) == (exchanges, lists)
+
+
+def test_size_classes_by_both_dates(channel):
+    def effective(day, known_on=""):
+        request = GetSizeClassesRequest(index="P", date=day, known_on=known_on)
+        return ClassificationServiceStub(channel).GetSizeClasses(request, timeout=10).classes.effective_date
+
+    assert [effective("2024-06-20"), effective("2024-06-21")] == ["2024-03-15", "2024-06-21"]
+    assert [effective("2024-07-01", "2024-06-13"), effective("2024-07-01", "2024-06-14")] == [
+        "2024-03-15",
+        "2024-06-21",
+    ]
+    with pytest.raises(grpc.RpcError, match="NOT_FOUND"):
+        effective("2024-03-14")
 
 
 def test_health_and_reflection(channel):

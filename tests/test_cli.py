@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 from indexsmith.core.topics import Topic
-from indexsmith.ingest.simulation import simulate
 from indexsmith.ledger.store import open_store
 from indexsmith.runtime.settings import Settings
 from tests.support import ROOT, command, example, read_csv
@@ -22,22 +21,6 @@ def demo(tmp_path_factory):
     return command("demo", "--store", store), store
 
 
-@pytest.fixture
-def history(write):
-    """The simulated market's history, as a user's two files."""
-    market = simulate()
-    daily = [
-        ",".join(map(str, (day.date, *row)))
-        for day in market.days
-        for row in zip(day.assets, day.prices, day.supplies, day.volumes_usd, strict=True)
-    ]
-    assets = [f"{row.asset},{';'.join(row.flags)},{row.exchange_count}" for row in market.facts]
-    return [
-        *("--daily", write("daily.csv", "\n".join(["date,asset,price,supply,volume_usd", *daily]))),
-        *("--assets", write("assets.csv", "\n".join(["asset,flags,exchange_count", *assets]))),
-    ]
-
-
 def test_the_demo_ticks_through_a_reconstitution_and_says_that_it_is_simulated(demo):
     outcome, _ = demo
     assert outcome.status == 0
@@ -45,6 +28,8 @@ def test_the_demo_ticks_through_a_reconstitution_and_says_that_it_is_simulated(d
     # The simulation makes two assets grow and two shrink.
     for part in ("joined sim-acacia", "joined sim-cypress", "left sim-rowan", "left sim-teak"):
         assert part in words
+    ticks = {line.split()[0]: line.split()[2] for line in outcome.out.splitlines() if line.partition(" ")[0] in TERMS}
+    assert ticks == dict.fromkeys(TERMS, str(70 * 12))
     for part in ("simulated market", "2026-01-30 at 16:00 New York", "2026-01-30 16:00:00 CD20SETT", "Replay is exact"):
         assert part in words
 
@@ -116,11 +101,59 @@ def test_a_store_takes_the_same_backtest_again_and_no_other(cli, history, tmp_pa
     assert stored_rows() == before
 
 
-def test_the_definition_in_the_docs(cli, history, write, tmp_path):
-    folder = write("mine/top5.yaml", example("definitions.md", "yaml")).parent
-    assert cli("backtest", *history, "--index", "TOP5", "--definitions", folder, "--out", tmp_path / "out").status == 0
-    weights = [float(row["weight"]) for row in read_csv(tmp_path / "out" / "constituents.csv")]
+def test_the_definitions_in_the_docs(cli, history, write, tmp_path):
+    index, series = example("definitions.md", "yaml"), example("series.md", "yaml")
+    assert len(index.splitlines()) < 20
+    folder = write("mine/top5.yaml", index).parent
+    write("mine/series.yaml", series)
+    assert [row["status"] for row in cli("check", folder, "--format", "csv").rows] == ["new", "new"]
+    inputs = write("inputs.csv", "date,input,value\n2025-01-01,USDEUR,0.8\n2026-01-01,USDEUR,1.2\n")
+    options = ["--index", "TOP5", "--index", "CD20EUR", "--index", "CD20", "--definitions", folder, "--inputs", inputs]
+    last = {
+        row["index"]: float(row["last_level"])
+        for row in cli("backtest", *history, *options, "--out", tmp_path / "out", "--format", "csv").rows
+    }
+    weights = [
+        float(row["weight"]) for row in read_csv(tmp_path / "out" / "constituents.csv") if row["index"] == "TOP5"
+    ]
     assert (len(weights), weights[:2]) == (5, [0.35, 0.25])
+    assert last["CD20EUR"] == pytest.approx(last["CD20"] * 1.5, abs=0.02)
+
+
+def test_a_backtest_with_every_kind_of_file_replays_exactly(cli, history, write, tmp_path):
+    files = {
+        "exchanges": "exchange,rating\nnorthgate,AA\n",
+        "members": "index,effective_date,asset\nCMI,2026-01-05,sim-alder\n",
+        "actions": "date,action,index,asset,price\n2025-12-01,delete,CD20,sim-cedar,0\n2025-12-01,suspend,SPBTC,,\n",
+        "inputs": "date,input,value\n2025-01-01,USDEUR,0.8\n",
+    }
+    options = [part for kind, content in files.items() for part in (f"--{kind}", write(f"{kind}.csv", content))]
+    options += [
+        "--definitions",
+        write("mine/series.yaml", example("series.md", "yaml")).parent,
+        "--store",
+        tmp_path / "store",
+    ]
+    assert (
+        cli(
+            "backtest",
+            *history,
+            *options,
+            "--index",
+            "CD5",
+            "--index",
+            "CD20EUR",
+            "--index",
+            "CMI",
+            "--out",
+            tmp_path / "out",
+        ).status
+        == 0
+    )
+    changes = [(row["index"], row["date"], row["cause"]) for row in read_csv(tmp_path / "out" / "changes.csv")]
+    assert ("CD5", "2025-12-01", "delete") in changes
+    assert [row["asset"] for row in read_csv(tmp_path / "out" / "constituents.csv")][-1] == "sim-alder"
+    assert cli("replay", "--store", tmp_path / "store").out.startswith("Replay is exact")
 
 
 def test_the_query_in_the_docs_gives_the_demos_settlement(demo):
@@ -184,6 +217,10 @@ BACKTEST = "backtest --daily daily.csv --assets assets.csv --index CD20 --store 
         (BACKTEST.replace("--store store", "--to 2025-09-01"), "CD20 has no levels. No asset qualifies for 2025-07-31"),
         (BACKTEST.replace("--store store --out out", "--out bad.csv"), "bad.csv: cannot be written"),
         (BACKTEST.replace("--store store", "--store ."), "holds other files"),
+        (BACKTEST + " --actions bad.csv", "bad.csv: row 1: as the header of the actions file"),
+        ("check bad.csv", "bad.csv: line 1: the definition: Input should be a valid dictionary"),
+        ("check nowhere.yaml", "nowhere.yaml: No such file"),
+        ("show CD21", "unknown index 'CD21'"),
         ("schedule CD21 --year 2025", "unknown index 'CD21'"),
         ("schedule CD20 --year 25", "--year 25 is not between"),
         ("rates nowhere.csv --method blended --at 2025-01-01T12:00Z", "nowhere.csv: no such file"),

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+from collections import Counter
 from contextlib import closing, contextmanager
 from itertools import pairwise
 from types import SimpleNamespace
@@ -25,9 +26,11 @@ from indexsmith.runtime.in_process import run_in_process
 from indexsmith.runtime.kafka.broker import LogReader
 from indexsmith.runtime.kafka.submitter import import_submissions
 from indexsmith.runtime.settings import Settings
+from indexsmith.v1.action_pb2 import ACTION_KIND_DELETE, Action
 from indexsmith.v1.event_pb2 import Event
 from tests.collector import collecting
 from tests.support import ROOT, command, eventually, example, need, ns, payloads, published
+from tests.terms import TERMS
 from tools.local_kafka import LocalKafka, missing_tool
 from tools.local_platform import SERVICES, LocalServices
 from tools.processes import free_port
@@ -81,9 +84,9 @@ def events_of(found):
     return [Event.FromString(message.value) for message in found]
 
 
-def in_process(*feeds):
+def in_process(*feeds, symbols=None):
     catalogue = load_catalogue()
-    start = start_submission("local", catalogue, list(catalogue))
+    start = start_submission("local", catalogue, symbols or list(catalogue))
     return list(run_in_process([start, *(each for feed in feeds for each in feed.submissions())]))
 
 
@@ -132,7 +135,9 @@ def test_levels_and_rates_equal_the_in_process_runs_bit_for_bit(run):
     print(f"{len(levels):,} levels and {len(rates):,} rates")
     assert (levels, rates) == published(run.expected)
     # 70 minutes of ticks.
-    assert sum(key.startswith("CD20/") for key in levels) == 70 * 12
+    ticks = Counter(key.partition("/")[0] for key in levels)
+    assert {symbol: ticks[symbol] for symbol in TERMS} == dict.fromkeys(TERMS, 70 * 12)
+    assert all(ticks[f"{symbol}SETT"] for symbol in TERMS)
     assert float(rates[ns("2023-09-05T17:00Z"), "vwap-60m", "BTC"][1]) == pytest.approx(25769.40105465628, rel=1e-13)
 
 
@@ -168,10 +173,11 @@ def test_the_store_replays_with_the_broker_stopped(run):
 
 def test_killed_services_resume_from_their_snapshots_and_say_the_same_again(tmp_path):
     market = simulate()
+    market.actions = [Action(kind=ACTION_KIND_DELETE, date="2026-01-30", asset="sim-cedar")]
     feed = list(market.submissions())
     with broker(tmp_path) as kafka:
         settings = Settings(kafka=kafka.address)
-        with platform(kafka, tmp_path, snapshot_s=3600) as services:
+        with platform(kafka, tmp_path, "--index", "CD20", "--index", "SPCC10S", snapshot_s=3600) as services:
             import_submissions(settings, feed[:100], 120)
             # A clean stop saves snapshots. What follows is not saved, so it is worked out and sent again.
             services.stop()
@@ -200,7 +206,7 @@ def test_killed_services_resume_from_their_snapshots_and_say_the_same_again(tmp_
 
     contents = {(Event.FromString(message.value).id, message.value) for message in found}
     assert len(found) > len(contents) == len(dict(contents))
-    expected = published(in_process(market))
+    expected = published(in_process(market, symbols=["CD20", "SPCC10S"]))
     assert published(events_of(found)) == expected
     assert command("replay", "--store", tmp_path / "store").out.startswith(
         f"Replay is exact: {len(expected[0]):,} levels"
@@ -228,6 +234,10 @@ def test_make_up_ticks_by_the_wall_clock_and_make_down_leaves_nothing_running(tm
         trades = write("trades.csv", "\n".join(["time,exchange,base,quote,price,quantity", *rows]))
         outcome = command("import", trades, environment=environment)
         assert (outcome.status, "rejected 1 trades stamped more than an hour behind" in outcome.err) == (2, True)
+        actions = write("actions.csv", "date,action,index\n2030-01-01,suspend,CD21\n")
+        outcome = command("import", actions, trades, "--format", "csv", environment=environment)
+        refusal = "rejected: actions: 'suspend' of 2030-01-01 names an unknown index, CD21"
+        assert (outcome.status, outcome.rows) == (2, [{"rows": "1", "outcome": refusal}])
         eventually(lambda: len(messages(kafka, "rates")) >= 10, "five ticks")
 
         ticks = [each.tick for each in payloads(events_of(messages(kafka, "rates")), "rates") if each.methods[0].assets]

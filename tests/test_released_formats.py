@@ -7,10 +7,12 @@ import pytest
 
 from indexsmith.audit.replay import replay
 from indexsmith.core.topics import Partition, Topic
+from indexsmith.ingest.feed import start_submission
 from indexsmith.ledger.store import FORMAT_VERSION, open_store
 from indexsmith.runtime.kafka.machine_worker import SNAPSHOT_FORMAT
 from indexsmith.v1.submission_pb2 import Submission
 from tests.network import Network
+from tests.reviews import CATALOGUE
 from tests.support import payloads
 
 ARCHIVES = sorted(Path(__file__).with_name("released").glob("*.tar.xz"))
@@ -34,7 +36,8 @@ def test_a_released_store_replays_exactly(released):
     assert all(report.compared[table] for table in ("levels", "rates", "decisions", "constituent_changes"))
 
 
-def test_released_snapshots_go_on_to_the_levels_that_the_release_published(released):
+@pytest.mark.parametrize("restarted", [False, True], ids=["as they were", "with today's definitions"])
+def test_released_snapshots_go_on_to_the_levels_that_the_release_published(released, restarted):
     network = Network()
     for path in released.glob("*.snapshot"):
         topic, number, _ = path.name.split(".")
@@ -42,10 +45,15 @@ def test_released_snapshots_go_on_to_the_levels_that_the_release_published(relea
         network.snapshots[inbox] = path.read_bytes()
         network.crash(inbox)
         network.inboxes[inbox] = [None] * network.hosts[inbox].cursor.next_offset
+    if restarted:
+        network.submit(start_submission("again", CATALOGUE, list(CATALOGUE), shard_count=2))
     network.submit(*(Submission.FromString(path.read_bytes()) for path in sorted(released.glob("*.submission"))))
     events = network.settle().events
     with open_store(str(released / "store"), create=False) as store:
         stored = store.rows("SELECT series, level FROM levels WHERE stream = 'calculation' ORDER BY sequence")
-    levels = [(level.series, level.value) for level in payloads(events, "level")]
+    levels = [(level.series, level.value) for level in payloads(events, "level") if level.series in dict(stored)]
     assert payloads(events, "rebalance")
     assert levels == stored[-len(levels) :]
+    assert not payloads(events, "rejection")
+    if restarted:
+        assert any(each.method == "principal-market" and each.assets for each in payloads(events, "rates")[-1].methods)

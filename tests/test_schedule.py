@@ -5,6 +5,7 @@ import pytest
 from indexsmith.methodology.calendar import close_ns, federal_reserve_holidays, is_business_day
 from indexsmith.methodology.catalogue import load_catalogue
 from tests.support import ns
+from tests.terms import MOVING, STAYING, TERMS
 
 # Table 3 of the methodology: the date, then the count, the two buffers and the two caps.
 SMALL, MEDIUM, FULL = (5, 4, 6, 0.5, 0.25), (10, 8, 12, 0.4, 0.2), (20, 15, 25, 0.3, 0.2)
@@ -17,8 +18,8 @@ TABLE_3 = {
 }
 
 
-def schedule(cli, *years):
-    rows = [row for year in years for row in cli("schedule", "CD20", "--year", year, "--format", "csv").rows]
+def schedule(cli, *years, symbol="CD20"):
+    rows = [row for year in years for row in cli("schedule", symbol, "--year", year, "--format", "csv").rows]
     return [tuple(row.values())[1:] for row in rows]
 
 
@@ -29,9 +30,45 @@ def test_the_calendar_example_of_the_methodology(cli):
     ]
 
 
-def test_the_calendar_examples_of_the_companion_methodologies(cli):
-    assert schedule(cli, 2026)[0] == ("2025-12-30", "2026-01-02", "2026-01-23", "2026-01-30")
-    assert schedule(cli, 2023)[0] == ("2022-12-19", "2022-12-21", "2022-12-28", "2023-01-04")
+@pytest.mark.parametrize("symbol", ["CD20", "CD20XB", "CD10", "CD10C", "CD10CXB", "CD5", "CD5E"])
+def test_the_calendar_example_of_the_multi_asset_text(cli, symbol):
+    assert schedule(cli, 2026, symbol=symbol)[0] == ("2025-12-30", "2026-01-02", "2026-01-23", "2026-01-30")
+
+
+@pytest.mark.parametrize("symbol", [*MOVING, *STAYING])
+def test_the_calendar_example_of_the_sector_text(cli, symbol):
+    assert schedule(cli, 2023, symbol=symbol)[0] == ("2022-12-19", "2022-12-21", "2022-12-28", "2023-01-04")
+
+
+def test_before_december_2022_the_sectors_locked_supplies_two_business_days_ahead(cli):
+    # 20 June and 4 July are holidays.
+    assert schedule(cli, 2022, symbol="SCPX")[2] == ("2022-06-16", "2022-06-21", "2022-06-30", "2022-07-05")
+
+
+@pytest.mark.parametrize("symbol", MOVING)
+def test_five_sectors_pass_over_early_april_2026_and_then_announce_three_weeks_ahead(cli, symbol):
+    january, april, *_ = schedule(cli, 2026, symbol=symbol)
+    assert (january[3], april) == ("2026-01-05", ("2026-03-31", "2026-04-09", "2026-04-23", "2026-04-30"))
+    assert april[0] == schedule(cli, 2026)[1][0]
+
+
+@pytest.mark.parametrize("symbol", STAYING)
+def test_four_sectors_keep_the_second_business_day(cli, symbol):
+    assert [row[3][5:] for row in schedule(cli, 2026, symbol=symbol)] == ["01-05", "04-02", "07-02", "10-02"]
+
+
+@pytest.mark.parametrize("symbol", [symbol for symbol in TERMS if symbol.startswith("SP")])
+def test_the_sp_dates_of_the_backward_data_tables_and_a_third_friday_that_is_a_holiday(cli, symbol):
+    rows = schedule(cli, 2021, 2026, symbol=symbol)
+    weighting = 1 if symbol in ("SPCC5", "SPCC10") else 0
+    assert [rows[0], rows[3], rows[5]] == [
+        (*dates[:2], dates[weighting], dates[2])
+        for dates in (
+            ("2021-02-28", "2021-03-12", "2021-03-19"),
+            ("2021-11-30", "2021-12-10", "2021-12-17"),
+            ("2026-05-31", "2026-06-12", "2026-06-19"),
+        )
+    ]
 
 
 def test_the_19_dates_of_table_3(cli):
