@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from indexsmith.cli import backtest, catalogue, definitions, demo, platform, rates, replay
+from indexsmith.cli import backtest, catalogue, definitions, demo, importing, platform, rates, replay
 from indexsmith.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,7 +21,7 @@ _EXAMPLES: dict[tuple[str, Callable[..., None]], str] = {
     ("check", definitions.check): "check my-index.yaml",
     ("show", definitions.show): "show CD10C",
     ("schema", definitions.schema): "schema > definition.schema.json",
-    ("import", platform.import_files): "import assets.csv daily.parquet trades.csv",
+    ("import", importing.import_files): "import assets.csv daily.parquet trades.csv",
     ("serve", platform.serve): "serve ledger --store /var/lib/indexsmith",
     ("replay", replay.replay): "replay --store demo-store",
 }

@@ -1,33 +1,25 @@
-"""`serve` and `import`: the commands that work with Kafka."""
+"""`serve`."""
 
 import time
 import uuid
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from indexsmith.cli.importing import import_files as import_files
 from indexsmith.cli.options import (
     STORE_HELP,
     Definitions,
-    Exchange,
-    Format,
-    FormatOption,
     Kafka,
     StartDate,
     chosen_symbols,
     optional_date,
-    parsed,
 )
-from indexsmith.cli.output import print_table, progress, tracked, warn
 from indexsmith.core.errors import InputError
-from indexsmith.core.times import SECOND_NS, format_time
-from indexsmith.ingest.files.values import parse_time_ns
+from indexsmith.core.times import SECOND_NS
 
 if TYPE_CHECKING:
-    from indexsmith.ingest.feed import MarketData
-    from indexsmith.v1.notice_pb2 import Tally
     from indexsmith.v1.submission_pb2 import Submission
 
 
@@ -84,71 +76,3 @@ def serve(
         )
 
     services.serve(service.value, settings, first_submission)
-
-
-def import_files(
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="FILE...", help="Files of any kind in docs/files.md, in any order.")
-    ] = None,
-    exchange: Exchange = "",
-    symbol: Annotated[
-        list[str] | None,
-        typer.Option(metavar="SYMBOL=ASSET", help="The asset that a traded symbol means. May be repeated."),
-    ] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Tick on to this time after the last trade.")
-    ] = None,
-    simulated: Annotated[
-        bool,
-        typer.Option("--simulated", help="Feed the demo's simulated market. For a trial platform: it stays on record."),
-    ] = False,
-    wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for ingest's receipt.")] = 300,
-    kafka: Kafka = None,
-    style: FormatOption = Format.TABLE,
-) -> None:
-    """Feed files to a running platform, and show what became of their rows.
-
-    Time only moves forward: import older data first, and files of the same period in one command.
-    """
-    from indexsmith.ingest.feed import rows_in
-    from indexsmith.ingest.simulation import simulate
-    from indexsmith.runtime.kafka.submitter import import_submissions
-    from indexsmith.runtime.settings import load_settings
-    from indexsmith.runtime.telemetry import tracing
-
-    if simulated == bool(files):
-        raise InputError("give either files to import or --simulated")
-    settings = load_settings(kafka=kafka)
-    data = _read(files, exchange, symbol or []) if files else simulate()
-    if until:
-        data.until_ns = parsed("--until", until, parse_time_ns)
-    if data.until_ns > time.time_ns():
-        raise InputError(f"cannot tick on to {format_time(data.until_ns)}, which is in the future")
-    tallies: list[Tally] = []
-    with tracing("import"):
-        for part in data.apart():
-            feed = tracked(part.submissions(), "Importing", part.row_count, rows_in)
-            tallies += import_submissions(settings, feed, wait).tallies
-            if rejected := next((each for each in tallies if each.rejected), None):
-                break
-    warn(data.warnings)
-    outcomes = [(each.count, f"rejected: {each.outcome}" if each.rejected else each.outcome) for each in tallies]
-    print_table(("rows", "outcome"), outcomes, style)
-    if rejected:
-        raise InputError(f"ingest rejected {rejected.count:,} {rejected.outcome}")
-
-
-def _read(files: list[Path], exchange: str, pairs: list[str]) -> "MarketData":
-    from indexsmith.ingest.files.reader import ANY_LAYOUT, read_market_data, refuse_future_rows
-    from indexsmith.ingest.files.table import read_table
-
-    assets = {}
-    for pair in pairs:
-        symbol, _, asset = pair.partition("=")
-        if not (symbol and asset):
-            raise InputError(f"--symbol {pair!r} is not of the form SYMBOL=ASSET")
-        assets[symbol.upper()] = asset
-    with progress("Reading"):
-        tables = [read_table(path, ANY_LAYOUT) for path in files]
-        refuse_future_rows(tables, time.time_ns())
-        return read_market_data(tables, exchange, assets)

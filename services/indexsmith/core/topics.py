@@ -35,6 +35,8 @@ class Partition(NamedTuple):
 _TOPICS = {
     "run_started": (Topic.TRADES, Topic.NOTICES),
     "rate_rules": (Topic.TRADES,),
+    "coverage": (Topic.TRADES,),
+    "gap": (Topic.NOTICES,),
     "index_defined": (Topic.RECONSTITUTION,),
     "facts_recorded": (Topic.FACTS,),
     "size_classes": (Topic.FACTS, Topic.COMPOSITIONS),

@@ -1,5 +1,6 @@
 """Decides which trades enter the record, and which shards read them."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -17,6 +18,8 @@ from indexsmith.v1.market_pb2 import Market, TradeBatch
 MAX_LATE_NS = HOUR_NS
 MAX_EARLY_NS = 10 * MINUTE_NS
 _FORGET_EVERY_NS = 10 * MINUTE_NS
+# A batch is at most one tick of a file, so this is about a month of them.
+_MAX_BATCHES = 500_000
 
 
 class Admitted(NamedTuple):
@@ -32,6 +35,17 @@ class Admission:
     # By market and trade id: the time, price and quantity.
     seen: dict[str, dict[str, tuple[int, float, float]]] = field(default_factory=dict)
     forgotten_before_ns: int = 0
+    # The digests of imported batches, oldest first. They tell a repeated file once its trade ids are forgotten.
+    batches: dict[int, None] = field(default_factory=dict)
+
+    def is_whole_repeat(self, batch: TradeBatch) -> bool:
+        return _digest(batch) in self.batches
+
+    def remember_whole(self, batch: TradeBatch) -> None:
+        if all(batch.trade_ids):
+            self.batches[_digest(batch)] = None
+        if len(self.batches) > _MAX_BATCHES:
+            self.batches = dict.fromkeys(list(self.batches)[_MAX_BATCHES // 10 :])
 
     def admit(self, batch: TradeBatch, now_ns: int, live: bool, symbols_on: Callable[[int], SymbolTable]) -> Admitted:
         """`symbols_on` takes the number of a UTC day, as a symbol can pass from one asset to another."""
@@ -44,7 +58,7 @@ class Admission:
         @cache
         def assets_of(index: int, day: int) -> list[str]:
             market = trades.markets[index]
-            return [market.asset] if market.asset else symbols_on(day).assets_of(market.base)
+            return [market.asset] if market.asset else symbols_on(day).assets_of(market.base, market.exchange)
 
         accepted: dict[int, tuple[int, str]] = {}
         refused: dict[str, list[int]] = defaultdict(list)
@@ -73,6 +87,10 @@ class Admission:
             self.forgotten_before_ns = before_ns
             for market, trades in self.seen.items():
                 self.seen[market] = {key: trade for key, trade in trades.items() if trade[0] >= before_ns}
+
+
+def _digest(batch: TradeBatch) -> int:
+    return int.from_bytes(hashlib.blake2b(batch.SerializeToString(), digest_size=8).digest())
 
 
 def shard_batches(trades: TradeColumns, shard_count: int, batch_size: int) -> Iterator[TradeBatch]:

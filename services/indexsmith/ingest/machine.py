@@ -73,8 +73,7 @@ class IngestMachine(Machine[IngestState]):
             self._record_trades(submission.trades)
         if submission.HasField("clock"):
             self._read_clock(submission.clock)
-        for warning in submission.warnings:
-            self._record(notice=Notice(kind=NOTICE_KIND_REVIEW, message=warning))
+        self._record_doubts(submission)
         if submission.wants_receipt:
             tallies = self.state.tallies.pop(self._token, {})
             self._record(receipt=Receipt(token=self._token, tallies=tallies.values()))
@@ -186,6 +185,17 @@ class IngestMachine(Machine[IngestState]):
             del reference.actions_final_ns[key_of(action)]
         self._count("actions recorded", 1)
 
+    def _record_doubts(self, submission: Submission) -> None:
+        """Each once, however often its file is imported."""
+        reference = self.state.reference
+        for notice in (Notice(kind=NOTICE_KIND_REVIEW, message=warning) for warning in submission.warnings):
+            if not reference.is_repeat(notice):
+                reference.remember(notice, self._record(notice=notice).id)
+        for row in (row for row in submission.bad_rows if not reference.is_repeat(row)):
+            rejection = Rejection(reason=f"{row.file}: row {row.row}: {row.cause}", refused=Submission(bad_rows=[row]))
+            reference.remember(row, self._record(rejection=rejection).id)
+        self._count("bad rows set aside", len(submission.bad_rows))
+
     def _record_day(self, submitted: MarketDay, history_ends: str) -> None:
         reference, clock, count = self.state.reference, self.state.clock, len(submitted.assets)
         submitted.ClearField("close")
@@ -218,9 +228,14 @@ class IngestMachine(Machine[IngestState]):
         if fault := checks.fault_in_batch(batch):
             self._reject(fault, len(batch.times_ns), Submission(trades=batch))
             return
+        if not state.start.wall_clock and state.admission.is_whole_repeat(batch):
+            self._count("trades already recorded", len(batch.times_ns))
+            return
         trades, repeats, refused = state.admission.admit(batch, self._now_ns, state.start.wall_clock, self._symbols_on)
         for reason, columns in refused.items():
             self._reject(reason, len(columns.times_ns), Submission(trades=columns.to_batch()))
+        if not (refused or state.start.wall_clock):
+            state.admission.remember_whole(batch)
         self._count("trades already recorded", repeats)
         self._count("trades recorded", len(trades.times_ns))
         if trades.times_ns:

@@ -14,10 +14,12 @@ from indexsmith.methodology.links import check_links
 from indexsmith.v1.action_pb2 import Action
 from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, MemberList
 from indexsmith.v1.market_pb2 import MarketDay
+from indexsmith.v1.notice_pb2 import Notice
 from indexsmith.v1.run_pb2 import IndexDefined
 from indexsmith.v1.series_pb2 import SeriesInput
+from indexsmith.v1.submission_pb2 import BadRow
 
-Reference = IndexDefined | AssetFacts | ExchangeFacts | MemberList | MarketDay | Action | SeriesInput
+Reference = IndexDefined | AssetFacts | ExchangeFacts | MemberList | MarketDay | Action | SeriesInput | BadRow | Notice
 
 
 @dataclass
@@ -64,6 +66,8 @@ def _subject(item: Reference) -> str:
     match item:
         case IndexDefined():
             return f"index {item.index}"
+        case BadRow() | Notice():
+            return _digest(item).hex()
         case MarketDay():
             return f"day {item.date}"
         case Action():

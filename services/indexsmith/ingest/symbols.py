@@ -10,12 +10,15 @@ from indexsmith.v1.facts_pb2 import AssetFacts
 class SymbolTable:
     def __init__(self, facts: Mapping[str, AssetFacts]) -> None:
         self._ids = {asset.upper(): asset for asset in sorted(facts)}
+        # By symbol, and by `exchange:SYMBOL`.
         self._holders: dict[str, list[AssetFacts]] = defaultdict(list)
         for asset in sorted(facts):
-            self._holders[facts[asset].symbol.upper()].append(facts[asset])
+            for symbol in (facts[asset].symbol.upper(), *facts[asset].venue_symbols):
+                self._holders[symbol].append(facts[asset])
 
-    def assets_of(self, symbol: str) -> list[str]:
+    def assets_of(self, symbol: str, exchange: str = "") -> list[str]:
         """More than one means that it is ambiguous. A symbol that no facts name is its own asset."""
-        holders = self._holders.get(symbol.upper(), [])
-        originals = [row for row in holders if COPY_FLAGS.isdisjoint(row.flags)]
-        return [row.asset for row in originals or holders] or [self._ids.get(symbol.upper(), symbol)]
+        holders = self._holders.get(f"{exchange}:{symbol.upper()}") or self._holders.get(symbol.upper(), [])
+        listed = [row for row in holders if exchange in row.exchanges] or holders
+        originals = [row for row in listed if COPY_FLAGS.isdisjoint(row.flags)]
+        return [row.asset for row in originals or listed] or [self._ids.get(symbol.upper(), symbol)]

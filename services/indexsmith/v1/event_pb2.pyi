@@ -9,6 +9,7 @@ from indexsmith.v1 import action_pb2 as _action_pb2
 from indexsmith.v1 import clock_pb2 as _clock_pb2
 from indexsmith.v1 import composition_pb2 as _composition_pb2
 from indexsmith.v1 import facts_pb2 as _facts_pb2
+from indexsmith.v1 import feed_pb2 as _feed_pb2
 from indexsmith.v1 import level_pb2 as _level_pb2
 from indexsmith.v1 import market_pb2 as _market_pb2
 from indexsmith.v1 import notice_pb2 as _notice_pb2
@@ -68,6 +69,8 @@ class Event(_message.Message):
     INSTRUCTION_FIELD_NUMBER: _builtins.int
     SERIES_INPUTS_FIELD_NUMBER: _builtins.int
     SIZE_CLASSES_FIELD_NUMBER: _builtins.int
+    COVERAGE_FIELD_NUMBER: _builtins.int
+    GAP_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """`<stream>/<sequence>`. Within a run, one id has one content."""
     run: _builtins.str
@@ -129,6 +132,10 @@ class Event(_message.Message):
     def series_inputs(self) -> _series_pb2.SeriesInputs: ...
     @_builtins.property
     def size_classes(self) -> _size_pb2.SizeClasses: ...
+    @_builtins.property
+    def coverage(self) -> _feed_pb2.Coverage: ...
+    @_builtins.property
+    def gap(self) -> _feed_pb2.Gap: ...
     def __init__(
         self,
         *,
@@ -163,12 +170,14 @@ class Event(_message.Message):
         instruction: _action_pb2.Instruction | None = ...,
         series_inputs: _series_pb2.SeriesInputs | None = ...,
         size_classes: _size_pb2.SizeClasses | None = ...,
+        coverage: _feed_pb2.Coverage | None = ...,
+        gap: _feed_pb2.Gap | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["close", b"close", "composition", b"composition", "facts_recorded", b"facts_recorded", "index_defined", b"index_defined", "instruction", b"instruction", "level", b"level", "market_day", b"market_day", "notice", b"notice", "payload", b"payload", "progress", b"progress", "rate_rules", b"rate_rules", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run_started", b"run_started", "selection", b"selection", "series_inputs", b"series_inputs", "settlement", b"settlement", "size_classes", b"size_classes", "submission", b"submission", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["close", b"close", "composition", b"composition", "coverage", b"coverage", "facts_recorded", b"facts_recorded", "gap", b"gap", "index_defined", b"index_defined", "instruction", b"instruction", "level", b"level", "market_day", b"market_day", "notice", b"notice", "payload", b"payload", "progress", b"progress", "rate_rules", b"rate_rules", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run_started", b"run_started", "selection", b"selection", "series_inputs", b"series_inputs", "settlement", b"settlement", "size_classes", b"size_classes", "submission", b"submission", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "close", b"close", "composition", b"composition", "facts_recorded", b"facts_recorded", "id", b"id", "index_defined", b"index_defined", "instruction", b"instruction", "level", b"level", "market_day", b"market_day", "notice", b"notice", "occurred_at_ns", b"occurred_at_ns", "payload", b"payload", "progress", b"progress", "rate_rules", b"rate_rules", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "recorded_at_ns", b"recorded_at_ns", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run", b"run", "run_started", b"run_started", "selection", b"selection", "sequence", b"sequence", "series_inputs", b"series_inputs", "settlement", b"settlement", "size_classes", b"size_classes", "stream", b"stream", "submission", b"submission", "supersedes", b"supersedes", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "close", b"close", "composition", b"composition", "coverage", b"coverage", "facts_recorded", b"facts_recorded", "gap", b"gap", "id", b"id", "index_defined", b"index_defined", "instruction", b"instruction", "level", b"level", "market_day", b"market_day", "notice", b"notice", "occurred_at_ns", b"occurred_at_ns", "payload", b"payload", "progress", b"progress", "rate_rules", b"rate_rules", "rates", b"rates", "rebalance", b"rebalance", "receipt", b"receipt", "recorded_at_ns", b"recorded_at_ns", "rejection", b"rejection", "rules_in_force", b"rules_in_force", "run", b"run", "run_started", b"run_started", "selection", b"selection", "sequence", b"sequence", "series_inputs", b"series_inputs", "settlement", b"settlement", "size_classes", b"size_classes", "stream", b"stream", "submission", b"submission", "supersedes", b"supersedes", "tick", b"tick", "trades", b"trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_payload: _TypeAlias = _typing.Literal["submission", "run_started", "index_defined", "facts_recorded", "market_day", "trades", "tick", "close", "rates", "settlement", "rules_in_force", "selection", "composition", "progress", "rebalance", "level", "notice", "rejection", "receipt", "rate_rules", "instruction", "series_inputs", "size_classes"]  # noqa: Y015
+    _WhichOneofReturnType_payload: _TypeAlias = _typing.Literal["submission", "run_started", "index_defined", "facts_recorded", "market_day", "trades", "tick", "close", "rates", "settlement", "rules_in_force", "selection", "composition", "progress", "rebalance", "level", "notice", "rejection", "receipt", "rate_rules", "instruction", "series_inputs", "size_classes", "coverage", "gap"]  # noqa: Y015
     _WhichOneofArgType_payload: _TypeAlias = _typing.Literal["payload", b"payload"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_payload) -> _WhichOneofReturnType_payload | None: ...
 

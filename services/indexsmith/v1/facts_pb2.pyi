@@ -41,6 +41,7 @@ class AssetFacts(_message.Message):
     WHITE_PAPER_FIELD_NUMBER: _builtins.int
     EXCHANGES_FIELD_NUMBER: _builtins.int
     KNOWN_FROM_FIELD_NUMBER: _builtins.int
+    VENUE_SYMBOLS_FIELD_NUMBER: _builtins.int
     asset: _builtins.str
     effective_from: _builtins.str
     """Empty: since always."""
@@ -66,6 +67,10 @@ class AssetFacts(_message.Message):
     def exchanges(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The exchanges that list it."""
 
+    @_builtins.property
+    def venue_symbols(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """`exchange:SYMBOL` for each exchange that has its own symbol for it."""
+
     def __init__(
         self,
         *,
@@ -84,10 +89,11 @@ class AssetFacts(_message.Message):
         white_paper: _builtins.bool | None = ...,
         exchanges: _abc.Iterable[_builtins.str] | None = ...,
         known_from: _builtins.str = ...,
+        venue_symbols: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody", "_custodian_count", b"_custodian_count", "_exchange_count", b"_exchange_count", "_us_access", b"_us_access", "_white_paper", b"_white_paper", "coinbase_custody", b"coinbase_custody", "custodian_count", b"custodian_count", "exchange_count", b"exchange_count", "us_access", b"us_access", "white_paper", b"white_paper"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody", "_custodian_count", b"_custodian_count", "_exchange_count", b"_exchange_count", "_us_access", b"_us_access", "_white_paper", b"_white_paper", "asset", b"asset", "coinbase_custody", b"coinbase_custody", "custodian_count", b"custodian_count", "effective_from", b"effective_from", "exchange_count", b"exchange_count", "exchanges", b"exchanges", "flags", b"flags", "industry_tags", b"industry_tags", "known_from", b"known_from", "ldacs", b"ldacs", "name", b"name", "sector", b"sector", "symbol", b"symbol", "us_access", b"us_access", "white_paper", b"white_paper"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody", "_custodian_count", b"_custodian_count", "_exchange_count", b"_exchange_count", "_us_access", b"_us_access", "_white_paper", b"_white_paper", "asset", b"asset", "coinbase_custody", b"coinbase_custody", "custodian_count", b"custodian_count", "effective_from", b"effective_from", "exchange_count", b"exchange_count", "exchanges", b"exchanges", "flags", b"flags", "industry_tags", b"industry_tags", "known_from", b"known_from", "ldacs", b"ldacs", "name", b"name", "sector", b"sector", "symbol", b"symbol", "us_access", b"us_access", "venue_symbols", b"venue_symbols", "white_paper", b"white_paper"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__coinbase_custody: _TypeAlias = _typing.Literal["coinbase_custody"]  # noqa: Y015
     _WhichOneofArgType__coinbase_custody: _TypeAlias = _typing.Literal["_coinbase_custody", b"_coinbase_custody"]  # noqa: Y015

@@ -40,6 +40,8 @@ class _LevelFlagEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LevelFlag.V
     """The platform ticked through only part of the settlement hour."""
     LEVEL_FLAG_EXTENDED: _LevelFlag.ValueType  # 7
     """An extended rate stands in for a constituent's own."""
+    LEVEL_FLAG_WARMING: _LevelFlag.ValueType  # 8
+    """A constituent's rate is warming."""
 
 class LevelFlag(_LevelFlag, metaclass=_LevelFlagEnumTypeWrapper): ...
 
@@ -58,6 +60,8 @@ LEVEL_FLAG_PARTIAL: LevelFlag.ValueType  # 6
 """The platform ticked through only part of the settlement hour."""
 LEVEL_FLAG_EXTENDED: LevelFlag.ValueType  # 7
 """An extended rate stands in for a constituent's own."""
+LEVEL_FLAG_WARMING: LevelFlag.ValueType  # 8
+"""A constituent's rate is warming."""
 Global___LevelFlag: _TypeAlias = LevelFlag  # noqa: Y015
 
 @_typing.final
@@ -102,7 +106,7 @@ class Level(_message.Message):
 
     @_builtins.property
     def flagged_assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The constituents that are stale, carried or extended, and the inputs that are carried."""
+        """The constituents that are stale, carried, extended or warming, and the inputs that are carried."""
 
     def __init__(
         self,

@@ -30,6 +30,8 @@ class _RateStatusEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RateStatus
     RATE_STATUS_OK: _RateStatus.ValueType  # 1
     RATE_STATUS_STALE: _RateStatus.ValueType  # 2
     """No recent trade supports the value."""
+    RATE_STATUS_WARMING: _RateStatus.ValueType  # 3
+    """The method's window reaches back before what the feeds have supplied."""
 
 class RateStatus(_RateStatus, metaclass=_RateStatusEnumTypeWrapper): ...
 
@@ -37,6 +39,8 @@ RATE_STATUS_UNSPECIFIED: RateStatus.ValueType  # 0
 RATE_STATUS_OK: RateStatus.ValueType  # 1
 RATE_STATUS_STALE: RateStatus.ValueType  # 2
 """No recent trade supports the value."""
+RATE_STATUS_WARMING: RateStatus.ValueType  # 3
+"""The method's window reaches back before what the feeds have supplied."""
 Global___RateStatus: _TypeAlias = RateStatus  # noqa: Y015
 
 @_typing.final

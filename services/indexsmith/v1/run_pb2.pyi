@@ -66,6 +66,7 @@ class RateRules(_message.Message):
     SPOT_METHODS_FIELD_NUMBER: _builtins.int
     SETTLEMENT_METHODS_FIELD_NUMBER: _builtins.int
     EXCHANGES_FIELD_NUMBER: _builtins.int
+    CONTRIBUTORS_FIELD_NUMBER: _builtins.int
     shard_count: _builtins.int
     @_builtins.property
     def spot_methods(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
@@ -75,6 +76,10 @@ class RateRules(_message.Message):
     def exchanges(self) -> _containers.RepeatedCompositeFieldContainer[_facts_pb2.ExchangeFacts]:
         """Every row on record. Of two for one exchange and effective date, the later one holds once it is known."""
 
+    @_builtins.property
+    def contributors(self) -> _containers.RepeatedCompositeFieldContainer[Global___ContributingExchanges]:
+        """For `vwap-60m`, ordered by asset. For an asset that is not here, every eligible exchange contributes."""
+
     def __init__(
         self,
         *,
@@ -82,14 +87,44 @@ class RateRules(_message.Message):
         spot_methods: _abc.Iterable[_builtins.str] | None = ...,
         settlement_methods: _abc.Iterable[_builtins.str] | None = ...,
         exchanges: _abc.Iterable[_facts_pb2.ExchangeFacts] | None = ...,
+        contributors: _abc.Iterable[Global___ContributingExchanges] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["exchanges", b"exchanges", "settlement_methods", b"settlement_methods", "shard_count", b"shard_count", "spot_methods", b"spot_methods"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["contributors", b"contributors", "exchanges", b"exchanges", "settlement_methods", b"settlement_methods", "shard_count", b"shard_count", "spot_methods", b"spot_methods"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RateRules: _TypeAlias = RateRules  # noqa: Y015
+
+@_typing.final
+class ContributingExchanges(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ASSET_FIELD_NUMBER: _builtins.int
+    EXCHANGES_FIELD_NUMBER: _builtins.int
+    VOLUMES_USD_FIELD_NUMBER: _builtins.int
+    asset: _builtins.str
+    @_builtins.property
+    def exchanges(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Largest first, each with the 90-day volume in U.S. dollars that it was chosen on."""
+
+    @_builtins.property
+    def volumes_usd(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        asset: _builtins.str = ...,
+        exchanges: _abc.Iterable[_builtins.str] | None = ...,
+        volumes_usd: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset", b"asset", "exchanges", b"exchanges", "volumes_usd", b"volumes_usd"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ContributingExchanges: _TypeAlias = ContributingExchanges  # noqa: Y015
 
 @_typing.final
 class IndexDefined(_message.Message):

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from indexsmith.v1 import action_pb2 as _action_pb2
 from indexsmith.v1 import facts_pb2 as _facts_pb2
+from indexsmith.v1 import feed_pb2 as _feed_pb2
 from indexsmith.v1 import market_pb2 as _market_pb2
 from indexsmith.v1 import run_pb2 as _run_pb2
 from indexsmith.v1 import series_pb2 as _series_pb2
@@ -41,8 +42,11 @@ class Submission(_message.Message):
     DAY_FIELD_NUMBER: _builtins.int
     HISTORY_ENDS_FIELD_NUMBER: _builtins.int
     TRADES_FIELD_NUMBER: _builtins.int
+    COVERAGE_FIELD_NUMBER: _builtins.int
+    GAPS_FIELD_NUMBER: _builtins.int
     CLOCK_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    BAD_ROWS_FIELD_NUMBER: _builtins.int
     TOKEN_FIELD_NUMBER: _builtins.int
     WANTS_RECEIPT_FIELD_NUMBER: _builtins.int
     history_ends: _builtins.str
@@ -69,11 +73,17 @@ class Submission(_message.Message):
     @_builtins.property
     def trades(self) -> _market_pb2.TradeBatch: ...
     @_builtins.property
+    def coverage(self) -> _feed_pb2.Coverage: ...
+    @_builtins.property
+    def gaps(self) -> _containers.RepeatedCompositeFieldContainer[_feed_pb2.Gap]: ...
+    @_builtins.property
     def clock(self) -> Global___ClockReading: ...
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Doubts of the file reader, for the record."""
 
+    @_builtins.property
+    def bad_rows(self) -> _containers.RepeatedCompositeFieldContainer[Global___BadRow]: ...
     def __init__(
         self,
         *,
@@ -87,18 +97,53 @@ class Submission(_message.Message):
         day: _market_pb2.MarketDay | None = ...,
         history_ends: _builtins.str = ...,
         trades: _market_pb2.TradeBatch | None = ...,
+        coverage: _feed_pb2.Coverage | None = ...,
+        gaps: _abc.Iterable[_feed_pb2.Gap] | None = ...,
         clock: Global___ClockReading | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        bad_rows: _abc.Iterable[Global___BadRow] | None = ...,
         token: _builtins.str = ...,
         wants_receipt: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "day", b"day", "start", b"start", "trades", b"trades"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "coverage", b"coverage", "day", b"day", "start", b"start", "trades", b"trades"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["actions", b"actions", "clock", b"clock", "day", b"day", "definitions", b"definitions", "exchanges", b"exchanges", "facts", b"facts", "history_ends", b"history_ends", "inputs", b"inputs", "member_lists", b"member_lists", "start", b"start", "token", b"token", "trades", b"trades", "wants_receipt", b"wants_receipt", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["actions", b"actions", "bad_rows", b"bad_rows", "clock", b"clock", "coverage", b"coverage", "day", b"day", "definitions", b"definitions", "exchanges", b"exchanges", "facts", b"facts", "gaps", b"gaps", "history_ends", b"history_ends", "inputs", b"inputs", "member_lists", b"member_lists", "start", b"start", "token", b"token", "trades", b"trades", "wants_receipt", b"wants_receipt", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Submission: _TypeAlias = Submission  # noqa: Y015
+
+@_typing.final
+class BadRow(_message.Message):
+    """A row of a file that its reader set aside."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILE_FIELD_NUMBER: _builtins.int
+    ROW_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    file: _builtins.str
+    """The name alone, with no folder."""
+    row: _builtins.int
+    cause: _builtins.str
+    text: _builtins.str
+    """The row as it was read, cut short if it is long."""
+    def __init__(
+        self,
+        *,
+        file: _builtins.str = ...,
+        row: _builtins.int = ...,
+        cause: _builtins.str = ...,
+        text: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "file", b"file", "row", b"row", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BadRow: _TypeAlias = BadRow  # noqa: Y015
 
 @_typing.final
 class Start(_message.Message):

@@ -22,6 +22,13 @@ def _parse_flags(text: str) -> list[str]:
     return flags
 
 
+def _parse_venue_symbols(text: str) -> list[str]:
+    pairs = [entry.partition(":")[::2] for entry in parse_list(text)]
+    if not all(exchange.strip() and symbol.strip() for exchange, symbol in pairs):
+        raise ValueError("is not a list such as kraken:XBT;coinbase:MATIC")
+    return [f"{exchange.strip().lower()}:{symbol.strip().upper()}" for exchange, symbol in pairs]
+
+
 _PARSERS: Parsers = {
     "asset": parse_name,
     "effective_from": parse_optional_date,
@@ -37,6 +44,7 @@ _PARSERS: Parsers = {
     "custodian_count": parse_whole_number,
     "us_access": parse_boolean,
     "white_paper": parse_boolean,
+    "venue_symbols": _parse_venue_symbols,
     "exchanges": lambda text: list(dict.fromkeys(parse_list(text.lower()))),
 }
 

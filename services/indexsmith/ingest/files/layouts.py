@@ -64,6 +64,7 @@ ASSETS = Layout(
         "us_access",
         "white_paper",
         "exchanges",
+        "venue_symbols",
         "known_from",
     ),
     foreign=("date", "time", "price", "market_cap", "volume_usd"),
