@@ -245,6 +245,14 @@ class TestAssetEvents:
         result = ran(market(action("redenominate", "02-05", asset="A", ratio=10), feb04={"A": None}, mar02={"A": 1}))
         assert result.levels("02-05", "02-29") == [1000, 1000]
 
+    def test_a_review_restates_the_price_and_the_supply_from_before_a_redenomination(self):
+        # A's last row is in the old units, the day before the weights are set.
+        data = market(action("redenominate", "02-22", asset="A", ratio=10), until="02-22")
+        data.days[-1] = market_day("2024-02-22", {"B": 3, "C": 2})
+        *_, composition = (each for each in payloads(ran(data).events, "composition") if each.index == "TOP")
+        first = composition.constituents[0]
+        assert (first.price, first.supply, first.weight) == (0.5, 1000, 0.5)
+
     def test_by_default_a_fork_changes_nothing_and_goes_to_the_committee(self):
         result = ran(market(action("fork", "02-05", asset="A", new_asset="N"), feb05={"A": 4, "N": 1}, until="02-10"))
         assert result.levels("02-05") == [900]
@@ -317,6 +325,32 @@ def test_a_redenomination_between_two_ticks_moves_no_tick_and_no_settlement(pric
     )
     levels = payloads(Run(run(top_three(pricing=pricing), data, shard_count=shards)).events, "level")
     assert ({level.text for level in levels}, len(levels) > 260) == ({"1000.00"}, True)
+
+
+@pytest.mark.parametrize("pricing", PRICINGS, ids=lambda each: each["spot"])
+def test_a_redenomination_restates_the_rate_that_is_held_for_a_halted_asset(pricing):
+    data = market(action("redenominate", "02-06", asset="A", ratio=10, time_ns=CLOSE - 100 * SECOND_NS), until="02-05")
+    data.trades = columns(
+        [Trade(CLOSE - 90_000 * SECOND_NS + 4 * 3600 * SECOND_NS, 5), Trade(CLOSE - 200 * SECOND_NS, 3, base="B")]
+    )
+    data.until_ns = CLOSE + 60 * SECOND_NS
+    levels = payloads(run(top_three(pricing=pricing), data, tick_interval_ns=60 * SECOND_NS), "level")
+    assert ({level.text for level in levels}, levels[-1].time_ns) == ({"1000.00"}, data.until_ns)
+
+
+@pytest.mark.parametrize("pricing", PRICINGS[::2], ids=lambda each: each["spot"])
+def test_a_redenomination_that_comes_late_mends_the_levels_from_then_on(pricing):
+    moment = CLOSE - 302 * SECOND_NS
+    feed = submissions(
+        top_three(pricing=pricing),
+        ticking(price_of=lambda asset, time: FLAT[asset] / (1 + 9 * (asset == "A" and time >= moment))),
+    )
+    # A is halted as the news comes, so its last price, which is already in the new units, has to stand.
+    late = [Submission(actions=[action("redenominate", "02-06", asset="A", ratio=10, time_ns=moment)])]
+    result = Run(Network().submit(*feed[:-40], *late, Submission(clock=feed[-40].clock)).settle().events)
+    *_, before, after = (level.text for level in payloads(result.events, "level") if level.series == "TOP")
+    assert (before, after) == ("550.00", "1000.00")
+    assert "'redenominate A' of 2024-02-06 came late" in result.notices[0]
 
 
 def live(feed):

@@ -92,6 +92,13 @@ def test_a_close_before_the_first_trade_is_carried_and_sees_no_later_price():
     ]
 
 
+def test_a_price_is_carried_from_the_indexs_own_last_close():
+    # Ticks stop after the Singapore close, and the day's rows lack A.
+    then = [market_day("2024-02-01", {"B": 1})]
+    events = one_day(Trade("2024-02-01T12:59Z", 11), Trade("2024-02-01T13:02Z", 11), then=then)
+    assert [each[2] for each in closes_of(events, "2024-02-01")] == ["1100.00", "1000.00", "1000.00"]
+
+
 def test_other_closes_in_a_run_change_nothing_for_new_york():
     trades = [Trade(f"2024-02-01T{hour}:59Z", hour, base="B" if hour == 20 else "A") for hour in (12, 15, 20, 21)]
     data = MarketData(facts("A", "B"), [market_day("2024-01-31", {"A": 10, "B": 10})], columns(trades))

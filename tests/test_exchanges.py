@@ -153,3 +153,12 @@ def test_a_member_with_fewer_than_three_exchanges_is_flagged(third, flagged):
     rules = {"pricing": {"spot": "vwap-60m", "settlement": "vwap-60m-close"}, "monitoring": {"min_exchanges": 3}}
     notices = [each.message for each in payloads(two_members(trades, **rules), "notice")]
     assert notices == ["On 2024-02-01, fewer than 3 exchanges contribute to the rates of: B (2)."] * flagged
+
+
+def test_a_member_that_stays_short_of_exchanges_is_not_flagged_again():
+    times = [NOW + day * DAY_NS + minutes * MINUTE_NS for day in (0, 1) for minutes in (-70, 2)]
+    days = [market_day(day, {"A": 6}) for day in dates("2024-01-20", "2024-01-31")]
+    data = MarketData(facts("A"), days, columns([Trade(time, 6) for time in times]))
+    events = run(monthly_index(selection=None, monitoring={"min_exchanges": 3}), data, tick_interval_ns=MINUTE_NS)
+    assert [each.partial for each in payloads(events, "close")] == [False, False]
+    assert [each.message[:13] for each in payloads(events, "notice") if each.index] == ["On 2024-02-01"]

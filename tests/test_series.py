@@ -185,12 +185,17 @@ def test_a_corrected_input_changes_no_published_level_and_names_what_it_supersed
     assert second.series_inputs.supersedes == [first.id]
 
 
-def test_ticks_chain_from_the_last_close():
+@pytest.mark.parametrize("wall_clock", [False, True])
+def test_ticks_chain_from_the_last_close(wall_clock):
     close = ns("2024-02-01T21:00Z")
     data = history([10])
     data.trades = columns(
         [Trade(close + seconds * SECOND_NS, 11 if seconds < 0 else 12.1) for seconds in range(-9, 20, 5)]
     )
-    found = levels_of(run(monthly_index() | series_of(kind="leveraged", factor=2, rate=0.36), data))
+    catalogue = monthly_index() | series_of(kind="leveraged", factor=2, rate=0.36)
+    feed = submissions(catalogue, data, wall_ns=close - 9 * SECOND_NS if wall_clock else None)
+    for submission in (each for each in feed if each.HasField("clock")):
+        submission.clock.live = wall_clock
+    found = levels_of(Network().submit(*feed).settle().events)
     assert [level.series for level in found] == ["SSETT", "S", "S", "SSETT", "S", "S", "S", "S"]
     assert [level.value for level in found] == pytest.approx([100, *[119.9] * 3, *[119.9 * 1.199] * 4], rel=1e-13)
