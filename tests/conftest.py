@@ -18,6 +18,7 @@ settings.load_profile("seeded")
 for name in [name for name in os.environ if name.startswith(("INDEXSMITH_", "OTEL_"))]:
     if name != "INDEXSMITH_REAL_DATA":
         del os.environ[name]
+os.environ["no_proxy"] = "*"
 
 
 @pytest.fixture(scope="session")

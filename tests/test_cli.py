@@ -12,6 +12,7 @@ from tests.terms import TERMS
 from tools.processes import free_port
 
 COMMANDS = ["demo", "backtest", "rates", "schedule", "indices", "check", "show", "schema", "import", "serve", "replay"]
+COMMANDS += ["fetch", "run", "volumes"]
 TRADES = "time,exchange,base,quote,price,quantity,trade_id\n2025-01-01T11:30:00Z,x,BTC,USD,100,1,1\n"
 
 

@@ -151,5 +151,5 @@ def test_each_test_that_the_coverage_table_names_exists():
 def test_no_code_names_an_index():
     code = {path: path.read_text(encoding="utf-8") for path in (ROOT / "services").rglob("*.py")}
     pattern = re.compile("|".join(f'"{symbol}"' for symbol in load_catalogue()))
-    # The demo picks one index to print in detail.
-    assert [path.name for path, text in code.items() if pattern.search(text)] == ["demo.py"]
+    # The demo and `run` each pick one index to show by default.
+    assert {path.name for path, text in code.items() if pattern.search(text)} == {"demo.py", "live.py"}

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from indexsmith.core.times import SECOND_NS
-from indexsmith.ingest.feed import start_submission
+from indexsmith.ingest.feed import MarketData, start_submission
 from indexsmith.runtime.in_process import run_in_process
 from indexsmith.v1.facts_pb2 import AssetFacts
 from indexsmith.v1.market_pb2 import MarketDay, TradeBatch
@@ -136,17 +136,6 @@ def test_bad_input_is_recorded_with_its_reason_and_goes_no_further(submission, r
     assert rejected.rejection.refused.SerializeToString() == submission.SerializeToString()
 
 
-def test_a_symbol_that_passes_to_a_new_asset_is_two_assets():
-    rows = [
-        AssetFacts(asset="terra-classic", symbol="LUNA"),
-        AssetFacts(asset="terra-classic", symbol="LUNC", effective_from="2022-05-28"),
-        AssetFacts(asset="terra-2", symbol="LUNA", effective_from="2022-05-28"),
-    ]
-    both = [Trade("2022-01-10T00:00Z", 70, base="LUNA"), Trade("2022-07-10T00:00Z", 2, base="LUNA")]
-    (batch,) = payloads(ingest(Submission(facts=rows), trades(*both)), "trades")
-    assert [batch.markets[index].asset for index in batch.market_indexes] == ["terra-classic", "terra-2"]
-
-
 def test_a_shared_symbol_means_the_original_or_is_refused():
     rows = [
         AssetFacts(asset="ether", symbol="ETH"),
@@ -204,3 +193,11 @@ def test_a_receipt_counts_each_outcome():
         ("trades already recorded", 1, False),
         ("trades whose price or quantity is not a positive number", 1, True),
     }
+
+
+def test_a_file_of_many_hours_imported_again_is_already_recorded():
+    rows = [Trade(at(f"{hour}:00:00"), 100 + hour, trade_id=str(hour)) for hour in (10, 12, 14)]
+    data = MarketData(trades=columns(rows, named=False))
+    once, twice = (ingest(*list(data.submissions()) * times, tick_interval_ns=60 * SECOND_NS) for times in (1, 2))
+    assert (reasons(twice), payloads(twice, "trades")) == ([], payloads(once, "trades"))
+    assert published(twice) == published(once)

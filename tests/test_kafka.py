@@ -1,5 +1,6 @@
 """The six services as processes on real Kafka, read by a plain kafka-python consumer."""
 
+import asyncio
 import os
 import re
 import subprocess
@@ -14,7 +15,9 @@ import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from indexsmith.core.errors import InputError
-from indexsmith.core.times import MINUTE_NS, SECOND_NS, format_time
+from indexsmith.core.times import DAY_NS, MINUTE_NS, SECOND_NS, format_time
+from indexsmith.ingest.coingecko.client import Access
+from indexsmith.ingest.coingecko.fetch import refresh
 from indexsmith.ingest.feed import start_submission
 from indexsmith.ingest.files.layouts import TRADES
 from indexsmith.ingest.files.reader import read_market_data
@@ -29,7 +32,8 @@ from indexsmith.runtime.settings import Settings
 from indexsmith.v1.action_pb2 import ACTION_KIND_DELETE, Action
 from indexsmith.v1.event_pb2 import Event
 from tests.collector import collecting
-from tests.support import ROOT, command, eventually, example, need, ns, payloads, published
+from tests.live_market import LEVEL, trading
+from tests.support import ROOT, command, eventually, example, need, ns, payloads, published, read_csv
 from tests.terms import TERMS
 from tools.local_kafka import LocalKafka, missing_tool
 from tools.local_platform import SERVICES, LocalServices
@@ -248,3 +252,26 @@ def test_make_up_ticks_by_the_wall_clock_and_make_down_leaves_nothing_running(tm
     assert down.stdout == f"Stopped {', '.join(SERVICES)}, Kafka.\n"
     assert tool("down").stdout == "Nothing was running.\n"
     assert command("replay", "--store", tmp_path / "local" / "store").status == 0
+
+
+def test_live_ingest_brings_its_folder_up_to_date_and_publishes_cd20_through_a_restart(tmp_path):
+    def unflagged_since(time_ns):
+        levels = payloads(events_of(messages(kafka, "levels")), "level")
+        return [each.text for each in levels if each.series == "CD20" and each.time_ns > time_ns and not each.flags]
+
+    folder = tmp_path / "data"
+    with trading() as live, broker(tmp_path) as kafka:
+        earlier_ns = time.time_ns() - 3 * DAY_NS
+        live.source.now_ms = earlier_ns // 10**6
+        asyncio.run(refresh(folder, Access(url=live.source.url, per_minute=600_000), earlier_ns))
+        live.source.now_ms, rows = None, len(read_csv(folder / "daily.csv"))
+        options = "--live", "--index", "CD20", "--data", str(folder)
+        with platform(kafka, tmp_path, *options, snapshot_s=1, **live.settings) as services:
+            eventually(lambda: unflagged_since(0), "a warm level")
+            eventually(lambda: len(read_csv(folder / "daily.csv")) > rows, "new daily rows")
+            services.processes["ingest"].stop(kill=True)
+            services.start(["ingest"])
+            restarted_ns = time.time_ns()
+            eventually(lambda: unflagged_since(restarted_ns), "a warm level after the restart")
+        assert set(unflagged_since(0)) == {LEVEL}
+    assert command("replay", "--store", tmp_path / "store").out.startswith("Replay is exact")

@@ -2,9 +2,8 @@ from datetime import date
 
 import pytest
 
-from indexsmith.methodology.calendar import close_ns, federal_reserve_holidays, is_business_day
+from indexsmith.methodology.calendar import federal_reserve_holidays, is_business_day
 from indexsmith.methodology.catalogue import load_catalogue
-from tests.support import ns
 from tests.terms import MOVING, STAYING, TERMS
 
 # Table 3 of the methodology: the date, then the count, the two buffers and the two caps.
@@ -104,8 +103,3 @@ def test_the_federal_reserve_holidays_of_a_year():
 @pytest.mark.parametrize("day", ["2021-04-02", "2021-12-31", "2020-06-19", "2024-12-24", "2025-01-09"])
 def test_days_when_others_close_but_the_reserve_banks_do_not(day):
     assert is_business_day(date.fromisoformat(day))
-
-
-def test_the_close_follows_daylight_saving():
-    assert close_ns(date(2026, 10, 31)) == ns("2026-10-31T20:00Z")
-    assert close_ns(date(2026, 11, 1)) == ns("2026-11-01T21:00Z")

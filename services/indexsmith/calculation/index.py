@@ -195,6 +195,11 @@ class IndexCalculation(Publication):
 
     def _index_level(self, step: Step, moment: Tick | Close, basket: Basket, valuation: Valuation) -> Event:
         is_close = isinstance(moment, Close)
+        own, extended = (
+            (self.rules.settlement_method, EXTENDED_SETTLEMENT) if is_close else (self.rules.spot_method, EXTENDED)
+        )
+        warming = step.warming(own) and step.warming(own).intersection(basket.units)
+        warming |= step.warming(extended).intersection(valuation.extended)
         causes = {
             level_pb2.LEVEL_FLAG_STALE: valuation.stale,
             level_pb2.LEVEL_FLAG_CARRIED: valuation.carried,
@@ -202,10 +207,14 @@ class IndexCalculation(Publication):
             level_pb2.LEVEL_FLAG_OVERDUE: self.overdue,
             level_pb2.LEVEL_FLAG_PARTIAL: isinstance(moment, Close) and moment.partial,
             level_pb2.LEVEL_FLAG_EXTENDED: valuation.extended,
+            level_pb2.LEVEL_FLAG_WARMING: warming,
         }
         flags = [flag for flag, applies in causes.items() if applies]
         draft = self._level(
-            moment, valuation.value / self.divisor, flags, (*valuation.stale, *valuation.carried, *valuation.extended)
+            moment,
+            valuation.value / self.divisor,
+            flags,
+            (*valuation.stale, *valuation.carried, *valuation.extended, *warming),
         )
         level = draft.level
         level.divisor, level.composition_id = self.divisor, basket.composition_id

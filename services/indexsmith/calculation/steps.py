@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from indexsmith.core.machine import kind_of
-from indexsmith.core.prices import Quotes, daily_quotes, rate_quotes
+from indexsmith.core.prices import Quotes, daily_quotes, rate_quotes, warming_assets
 from indexsmith.v1.clock_pb2 import Close, Tick
 from indexsmith.v1.event_pb2 import Event
 
@@ -16,6 +16,7 @@ class Step:
 
     def __post_init__(self) -> None:
         self._quotes: dict[str, Quotes] = {}
+        self._warming: dict[str, frozenset[str]] = {}
 
     @property
     def is_daily(self) -> bool:
@@ -41,6 +42,12 @@ class Step:
         for close in earlier:
             close.MergeFrom(shared)
         return [*earlier, last]
+
+    def warming(self, method: str) -> frozenset[str]:
+        if method not in self._warming:
+            shards = [] if self.is_daily else [getattr(part, kind_of(part)) for part in self.parts]
+            self._warming[method] = warming_assets(shards, method)
+        return self._warming[method]
 
     def exchange_counts(self, method: str) -> dict[str, int]:
         found = (columns for part in self.parts for columns in part.settlement.methods if columns.method == method)

@@ -7,13 +7,15 @@ from typing import Annotated
 
 import typer
 
-from indexsmith.cli import backtest, catalogue, definitions, demo, importing, platform, rates, replay
+from indexsmith.cli import backtest, catalogue, definitions, demo, importing, live, platform, rates, replay
 from indexsmith.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 _EXAMPLES: dict[tuple[str, Callable[..., None]], str] = {
     ("demo", demo.demo): "demo --store demo-store",
+    ("fetch", live.fetch): "fetch --out market-data",
+    ("run", live.run): "run --data market-data --index CD20 --index SPBTC",
     ("backtest", backtest.backtest): "backtest --daily daily.csv --assets assets.csv --index CD20 --out results",
     ("rates", rates.rates): "rates trades.csv --exchange coinbase --method vwap-60m --at 2023-09-05T17:00:00Z",
     ("schedule", catalogue.schedule): "schedule CD20 --year 2025",
@@ -23,6 +25,7 @@ _EXAMPLES: dict[tuple[str, Callable[..., None]], str] = {
     ("schema", definitions.schema): "schema > definition.schema.json",
     ("import", importing.import_files): "import assets.csv daily.parquet trades.csv",
     ("serve", platform.serve): "serve ledger --store /var/lib/indexsmith",
+    ("volumes", live.volumes): "volumes --store live-store --format csv",
     ("replay", replay.replay): "replay --store demo-store",
 }
 for (_name, _command), _example in _EXAMPLES.items():

@@ -3,11 +3,13 @@
 import time
 import uuid
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from indexsmith.cli.importing import import_files as import_files
+from indexsmith.cli.live import NoFetch, Venues, feed_plan
 from indexsmith.cli.options import (
     STORE_HELP,
     Definitions,
@@ -45,6 +47,13 @@ def serve(
     wall_clock: Annotated[
         bool, typer.Option("--wall-clock", help="Ingest: tick by the wall clock, not by the times of imported trades.")
     ] = False,
+    live: Annotated[bool, typer.Option("--live", help="Ingest: follow live exchanges, by the wall clock.")] = False,
+    venue: Venues = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="With --live: a folder from `fetch`, to read and keep up to date."),
+    ] = None,
+    no_fetch: NoFetch = False,
 ) -> None:
     """Run one service against Kafka, until it is stopped.
 
@@ -55,10 +64,12 @@ def serve(
     from indexsmith.runtime.kafka import services
     from indexsmith.runtime.settings import load_settings
 
-    if service != Service.INGEST and (index or start or definitions or wall_clock):
+    if service != Service.INGEST and (index or start or definitions or wall_clock or live):
         raise InputError(
-            "--index, --from, --definitions and --wall-clock are for ingest, which tells the other services"
+            "--index, --from, --definitions, --wall-clock and --live are for ingest, which tells the other services"
         )
+    if not live and (venue or data or no_fetch):
+        raise InputError("--venue, --data and --no-fetch go with --live")
     settings, catalogue = load_settings(kafka=kafka, store=store), load_catalogue(definitions)
     symbols, start_date = chosen_symbols(index or ["all"], list(catalogue)), optional_date("--from", start)
 
@@ -72,7 +83,12 @@ def serve(
             batch_size=settings.batch_size,
             tick_interval_ns=settings.tick_s * SECOND_NS,
             grace_ns=settings.grace_s * SECOND_NS,
-            wall_ns=time.time_ns() if wall_clock else None,
+            wall_ns=time.time_ns() if wall_clock or live else None,
         )
 
-    services.serve(service.value, settings, first_submission)
+    services.serve(
+        service.value,
+        settings,
+        first_submission,
+        feed_plan(venue, data, no_fetch, catalogue, symbols) if live else None,
+    )

@@ -1,6 +1,8 @@
 """The words that files, tables and the terminal use for the values of events."""
 
+from indexsmith.core.times import format_time
 from indexsmith.v1.composition_pb2 import ConstituentChange, Decision
+from indexsmith.v1.feed_pb2 import Gap
 from indexsmith.v1.level_pb2 import Level, LevelFlag
 from indexsmith.v1.rates_pb2 import RateStatus
 from indexsmith.v1.size_pb2 import SizeClass
@@ -21,3 +23,10 @@ def change_of(change: ConstituentChange) -> str:
     if not change.units_before:
         return "joined"
     return "stayed" if change.units_after else "left"
+
+
+def describe_gap(gap: Gap) -> str:
+    pair = f" {gap.market.base}/{gap.market.quote}" if gap.market.base else ""
+    what = f"{gap.missing} trades are" if gap.missing else "trades may be"
+    period = f"from {format_time(gap.from_ns)}" + (f" to {format_time(gap.to_ns)}" if gap.to_ns else "")
+    return f"{gap.market.exchange or 'Every exchange'}{pair}: {what} missing {period}: {gap.reason}"

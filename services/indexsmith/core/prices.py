@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from indexsmith.core.markets import NEW_YORK
 from indexsmith.v1.market_pb2 import MarketDay
-from indexsmith.v1.rates_pb2 import RATE_STATUS_STALE, Rates, Settlement
+from indexsmith.v1.rates_pb2 import RATE_STATUS_STALE, RATE_STATUS_WARMING, Rates, Settlement
 
 
 class Quotes(NamedTuple):
@@ -23,6 +23,21 @@ def rate_quotes(shards: Iterable[Rates | Settlement], method: str) -> Quotes:
         statuses = zip(columns.assets, columns.statuses, strict=True)
         quotes.stale.update(asset for asset, status in statuses if status == RATE_STATUS_STALE)
     return quotes
+
+
+def warming_assets(shards: Iterable[Rates | Settlement], method: str) -> frozenset[str]:
+    found = (
+        each
+        for shard in shards
+        for each in shard.methods
+        if each.method == method and RATE_STATUS_WARMING in each.statuses
+    )
+    return frozenset(
+        asset
+        for each in found
+        for asset, status in zip(each.assets, each.statuses, strict=True)
+        if status == RATE_STATUS_WARMING
+    )
 
 
 def daily_quotes(day: MarketDay) -> Quotes:

@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
+MILLISECOND_NS = 1_000_000
 SECOND_NS = 1_000_000_000
 MINUTE_NS = 60 * SECOND_NS
 HOUR_NS = 60 * MINUTE_NS

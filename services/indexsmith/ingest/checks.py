@@ -5,9 +5,10 @@ from datetime import date
 import numpy as np
 
 from indexsmith.core.exchanges import RATINGS
-from indexsmith.core.times import FIRST_YEAR, LAST_YEAR
+from indexsmith.core.times import FIRST_YEAR, LAST_YEAR, LATEST_NS
 from indexsmith.methodology.rules import FLAGS
 from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, MemberList
+from indexsmith.v1.feed_pb2 import Coverage
 from indexsmith.v1.market_pb2 import MarketDay, TradeBatch
 from indexsmith.v1.series_pb2 import SeriesInput
 
@@ -64,6 +65,16 @@ def fault_in_day(rows: MarketDay) -> str | None:
     values = np.concatenate([np.array(column, np.float64) for column in (*figures, venues.volumes_usd)])
     in_range = (values == 0) | ((values >= SMALLEST) & (values <= LARGEST))
     return None if in_range.all() else "daily rows with a figure that is negative or out of range"
+
+
+def fault_in_coverage(coverage: Coverage) -> str | None:
+    for each in coverage.markets:
+        candles = (each.hours, each.days)
+        is_even = all(len(one.starts_ns) == len(one.quantities) == len(one.values) for one in candles)
+        in_range = all(0 <= figure <= LARGEST for one in candles for figure in (*one.quantities, *one.values))
+        if not (is_even and in_range and each.market.asset and 0 <= each.trades_from_ns < LATEST_NS):
+            return "coverage with no asset, uneven columns or a figure out of range"
+    return None if 0 <= coverage.restarted_ns < LATEST_NS else "coverage with a bad time"
 
 
 def fault_in_batch(batch: TradeBatch) -> str | None:

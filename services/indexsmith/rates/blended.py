@@ -73,8 +73,10 @@ class Blended:
     def _weights(self, time_ns: int, eligible: Booleans | bool) -> tuple[Floats, Integers]:
         ages_ns = time_ns - self.last_times_ns
         penalties = PENALTIES[np.minimum(ages_ns // PENALTY_STEP_NS, len(PENALTIES) - 1)]
+        # Candles can give a market weight before it has traded.
+        has_price = self.last_times_ns > 0
         # Unlike `sum`, a running sum has one order for any number of markets.
-        return self.quantities.cumsum(axis=0)[-1] * penalties * eligible, ages_ns
+        return self.quantities.cumsum(axis=0)[-1] * penalties * (eligible & has_price), ages_ns
 
     def _rates(self, weights: Floats, ages_ns: Integers, table: MarketTable, usdc: float, held: Floats) -> Blend:
         prices = np.where(table.in_usdc, self.last_prices * usdc, self.last_prices)

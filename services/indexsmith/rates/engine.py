@@ -1,6 +1,6 @@
 """Takes trades and ticks, and works out every method."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +17,7 @@ from indexsmith.core.markets import (
     VWAP,
     VWAP_CLOSE,
 )
-from indexsmith.core.times import HOUR_NS, utc_date
+from indexsmith.core.times import DAY_NS, HOUR_NS, utc_date
 from indexsmith.rates.blended import Blended
 from indexsmith.rates.contributors import Contributors
 from indexsmith.rates.markets import IGNORED, AssetRates, Floats, Integers, MarketTable, Trades, no_floats, no_integers
@@ -25,8 +25,11 @@ from indexsmith.rates.principal import Principal
 from indexsmith.rates.redenomination import Redenomination
 from indexsmith.rates.settlement import SettlementHour
 from indexsmith.rates.vwap import Vwap
+from indexsmith.rates.warmth import Warmth, raise_to_candles
 from indexsmith.v1.facts_pb2 import ExchangeFacts
-from indexsmith.v1.market_pb2 import TradeBatch
+from indexsmith.v1.feed_pb2 import Coverage
+from indexsmith.v1.market_pb2 import Market, TradeBatch
+from indexsmith.v1.run_pb2 import ContributingExchanges
 
 _NO_TRADES = Trades(no_integers(), no_integers(), no_floats(), no_floats())
 # Longer than ingest lets a trade be late.
@@ -48,6 +51,9 @@ class RateEngine:
     redenominations: list[Redenomination] = field(default_factory=list)
     # False saves work where nobody reads that method.
     with_principal: bool = True
+    # By asset, the exchanges behind `vwap-60m`.
+    chosen: dict[str, list[str]] = field(default_factory=dict)
+    warmth: Warmth = field(default_factory=Warmth)
 
     def __post_init__(self) -> None:
         self._grow()
@@ -65,9 +71,37 @@ class RateEngine:
         )
         self.waiting.append(trades.where(trades.markets != IGNORED))
 
-    def set_exchanges(self, rows: Collection[ExchangeFacts]) -> None:
-        self.exchanges = list(rows)
+    def set_exchanges(self, rows: Collection[ExchangeFacts], chosen: Iterable[ContributingExchanges] = ()) -> None:
+        self.exchanges, self.chosen = list(rows), {each.asset: list(each.exchanges) for each in chosen}
         self._contributors_by_day.clear()
+
+    def cover(self, coverage: Coverage, is_read: Callable[[Market], bool]) -> None:
+        """A market that is new to the feeds counts as cold at once, and as warm only from the next tick."""
+        if coverage.restarted_ns:
+            self.warmth.restart(coverage.restarted_ns)
+        for each in (each for each in coverage.markets if is_read(each.market)):
+            if (number := self.table.number(each.market)) == IGNORED:
+                continue
+            if each.HasField("hours") or each.HasField("days"):
+                self.warmth.waiting.append((number, each))
+            else:
+                self.warmth.cover(number, each)
+        for market in filter(is_read, coverage.dropped):
+            self.warmth.drop(self.table.number(market))
+        self._grow()
+
+    def warming(self, time_ns: int, method: str) -> set[str]:
+        cold = self.warmth.cold_markets(method, time_ns, self._contributors(time_ns).of_method(method))
+        return {self.table.keys[market][0] for market in cold}
+
+    def take_in_candles(self) -> None:
+        """After a tick, which has taken in the trades that the candles include."""
+        blended, principal = self.blended, self.principal
+        for market, coverage in self.warmth.waiting:
+            raise_to_candles(blended.quantities, blended.last_hour, HOUR_NS, market, coverage.hours)
+            raise_to_candles(principal.quantities, principal.last_day, DAY_NS, market, coverage.days)
+            self.warmth.cover(market, coverage)
+        self.warmth.waiting.clear()
 
     def redenominate(self, change: Redenomination) -> None:
         change.restate_memory(self)
@@ -86,7 +120,7 @@ class RateEngine:
         trades, table, markets = self._take_due(time_ns), self.table, self._contributors(time_ns)
         blend = self.blended.tick(time_ns, trades, table, markets.rated)
         rates = {
-            VWAP: self.vwap.tick(time_ns, trades.where(markets.admitted[trades.markets]), table),
+            VWAP: self.vwap.tick(time_ns, trades.where(markets.in_vwap[trades.markets]), table),
             BLENDED: blend.rates,
         }
         if self.with_principal:
@@ -116,8 +150,7 @@ class RateEngine:
     def exchange_counts(self, time_ns: int, method: str) -> Integers:
         """By asset number: the exchanges that count toward a method and have traded it in the last day."""
         markets, table = self._contributors(time_ns), self.table
-        eligible = {BLENDED_SETTLEMENT: markets.rated, VWAP_CLOSE: markets.admitted & ~table.in_usdc}
-        active = self.blended.quantities.any(axis=0) & eligible.get(method, markets.admitted)
+        active = self.blended.quantities.any(axis=0) & markets.of_method(method)
         width = len(table.keys)
         listings = np.unique((table.asset_numbers * width + table.exchange_numbers)[active])
         return np.bincount(listings // max(width, 1), minlength=len(table.assets))
@@ -132,7 +165,8 @@ class RateEngine:
     def _contributors(self, time_ns: int) -> Contributors:
         day = utc_date(time_ns).isoformat()
         if day not in self._contributors_by_day:
-            self._contributors_by_day = {day: Contributors.of(self.table, Eligibility.on(self.exchanges, day, day))}
+            eligibility = Eligibility.on(self.exchanges, day, day)
+            self._contributors_by_day = {day: Contributors.of(self.table, eligibility, self.chosen)}
         return self._contributors_by_day[day]
 
     def _hour(self, close_ns: int) -> SettlementHour:

@@ -7,14 +7,21 @@ from dataclasses import dataclass, field
 from indexsmith.core.actions import REDENOMINATE, Agenda, time_of
 from indexsmith.core.decimals import exact_text
 from indexsmith.core.machine import Machine, kind_of
-from indexsmith.core.markets import BLENDED_SETTLEMENT, shard_of
+from indexsmith.core.markets import BLENDED_SETTLEMENT, prices_usdc, shard_of
 from indexsmith.rates.engine import RateEngine
 from indexsmith.rates.markets import AssetRates
 from indexsmith.rates.redenomination import Redenomination
 from indexsmith.rates.vwap import Vwap
 from indexsmith.v1.clock_pb2 import Close, Tick
 from indexsmith.v1.event_pb2 import Event
-from indexsmith.v1.rates_pb2 import RATE_STATUS_OK, RATE_STATUS_STALE, RateColumns, Rates, Settlement
+from indexsmith.v1.rates_pb2 import (
+    RATE_STATUS_OK,
+    RATE_STATUS_STALE,
+    RATE_STATUS_WARMING,
+    RateColumns,
+    Rates,
+    Settlement,
+)
 from indexsmith.v1.run_pb2 import RateRules, RunStarted
 
 
@@ -47,7 +54,11 @@ class RatesMachine(Machine[RatesState]):
                 self.state.shard = Shard(settings, RateEngine(Vwap(settings.tick_interval_ns)))
             case "rate_rules" if shard:
                 shard.rules = event.rate_rules
-                shard.engine.set_exchanges(event.rate_rules.exchanges)
+                shard.engine.set_exchanges(event.rate_rules.exchanges, event.rate_rules.contributors)
+            case "coverage" if shard:
+                shard.engine.cover(
+                    event.coverage, lambda market: prices_usdc(market) or self._owns(shard, market.asset)
+                )
             case "instruction" if shard and event.instruction.action.kind == REDENOMINATE:
                 shard.agenda.put(event.instruction)
             case "trades" if shard:
@@ -62,27 +73,36 @@ class RatesMachine(Machine[RatesState]):
             shard.engine.forget_held_rates()
         _redenominate(shard, tick.time_ns)
         rates = shard.engine.tick(tick.time_ns, [window.close_ns for window in tick.windows])
-        methods = self._columns(shard, rates, shard.rules.spot_methods if shard.rules else shard.settings.methods)
+        wanted = shard.rules.spot_methods if shard.rules else shard.settings.methods
+        methods = self._columns(shard, tick.time_ns, rates, wanted)
+        shard.engine.take_in_candles()
         self._emit(tick.time_ns, rates=Rates(tick=tick, shard=self._number, methods=methods))
 
     def _settle(self, shard: Shard, close: Close) -> None:
         engine = shard.engine
         _redenominate(shard, close.time_ns)
         wanted = shard.rules.settlement_methods if shard.rules else {BLENDED_SETTLEMENT} & set(shard.settings.methods)
-        methods = self._columns(shard, engine.closing_rates(close.time_ns), wanted)
+        methods = self._columns(shard, close.time_ns, engine.closing_rates(close.time_ns), wanted)
         for columns in methods if shard.rules else ():
             counts = dict(zip(engine.table.assets, engine.exchange_counts(close.time_ns, columns.method), strict=True))
             columns.exchange_counts.extend(int(counts[asset]) for asset in columns.assets)
         self._emit(close.time_ns, settlement=Settlement(close=close, shard=self._number, methods=methods))
 
-    def _columns(self, shard: Shard, by_method: dict[str, AssetRates], wanted: Collection[str]) -> list[RateColumns]:
+    def _owns(self, shard: Shard, asset: str) -> bool:
+        return shard_of(asset, shard.settings.shard_count) == self._number
+
+    def _columns(
+        self, shard: Shard, time_ns: int, by_method: dict[str, AssetRates], wanted: Collection[str]
+    ) -> list[RateColumns]:
         # Every shard works out USDC, but only its own publishes it.
         own = sorted(
-            (asset, number)
-            for number, asset in enumerate(shard.engine.table.assets)
-            if shard_of(asset, shard.settings.shard_count) == self._number
+            (asset, number) for number, asset in enumerate(shard.engine.table.assets) if self._owns(shard, asset)
         )
-        return [_to_columns(method, own, rates) for method, rates in by_method.items() if method in wanted]
+        return [
+            _to_columns(method, own, rates, shard.engine.warming(time_ns, method))
+            for method, rates in by_method.items()
+            if method in wanted
+        ]
 
 
 def _redenominate(shard: Shard, before_ns: int) -> None:
@@ -90,7 +110,7 @@ def _redenominate(shard: Shard, before_ns: int) -> None:
         shard.engine.redenominate(Redenomination(action.asset, time_of(action), action.ratio))
 
 
-def _to_columns(method: str, assets: list[tuple[str, int]], rates: AssetRates) -> RateColumns:
+def _to_columns(method: str, assets: list[tuple[str, int]], rates: AssetRates, warming: set[str]) -> RateColumns:
     values, stale = rates.values.tolist(), rates.stale.tolist()
     priced = [(asset, number) for asset, number in assets if not math.isnan(values[number])]
     return RateColumns(
@@ -98,5 +118,8 @@ def _to_columns(method: str, assets: list[tuple[str, int]], rates: AssetRates) -
         assets=[asset for asset, _ in priced],
         values=[values[number] for _, number in priced],
         texts=[exact_text(values[number]) for _, number in priced],
-        statuses=[RATE_STATUS_STALE if stale[number] else RATE_STATUS_OK for _, number in priced],
+        statuses=[
+            RATE_STATUS_STALE if stale[number] else RATE_STATUS_WARMING if asset in warming else RATE_STATUS_OK
+            for asset, number in priced
+        ],
     )

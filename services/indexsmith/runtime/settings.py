@@ -1,13 +1,32 @@
-"""Settings of the Kafka runner, from INDEXSMITH_* environment variables."""
+"""Settings of the runners and the feeds, from INDEXSMITH_* environment variables."""
 
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    SecretStr,
+    ValidationError,
+    field_validator,
+)
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from indexsmith.core.errors import InputError
 from indexsmith.core.topics import Topic
+from indexsmith.ingest.coingecko.client import Access
 from indexsmith.ingest.feed import DEFAULT_BATCH_SIZE, DEFAULT_GRACE_S
+
+
+class VenueAddress(BaseModel):
+    """In place of an exchange's own, as for a proxy or a sandbox."""
+
+    model_config = ConfigDict(extra="forbid")
+    rest: Annotated[str, Field(pattern=r"^(https?://|$)")] = ""
+    stream: Annotated[str, Field(pattern=r"^(wss?://|$)")] = ""
+    requests_per_s: NonNegativeFloat = 0
 
 
 class Settings(BaseSettings):
@@ -25,6 +44,11 @@ class Settings(BaseSettings):
     classification_listen: str = "127.0.0.1:50051"
     classification_address: str = "127.0.0.1:50051"
     store: str | None = None
+    venues: dict[str, VenueAddress] = {}
+    coingecko_key: SecretStr = SecretStr("")
+    coingecko_plan: Literal["demo", "pro"] = "demo"
+    coingecko_url: Annotated[str, Field(pattern=r"^(https?://|$)")] = ""
+    coingecko_per_minute: NonNegativeFloat = 0
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
 
     @field_validator("tick_s")
@@ -33,6 +57,12 @@ class Settings(BaseSettings):
         if 60 % seconds:
             raise ValueError("must divide a minute")
         return seconds
+
+    @property
+    def coingecko(self) -> Access:
+        return Access(
+            self.coingecko_key.get_secret_value(), self.coingecko_plan, self.coingecko_url, self.coingecko_per_minute
+        )
 
     def topic_name(self, topic: Topic) -> str:
         return f"{self.topic_prefix}.{topic}"
@@ -45,6 +75,8 @@ def load_settings(**overrides: object) -> Settings:
     """An override of None leaves the environment's value."""
     try:
         return Settings(**{name: value for name, value in overrides.items() if value is not None})  # type: ignore[arg-type]
+    except SettingsError:
+        raise InputError("INDEXSMITH_VENUES is not JSON") from None
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ")

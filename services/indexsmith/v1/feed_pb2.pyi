@@ -135,6 +135,7 @@ class Gap(_message.Message):
     REASON_FIELD_NUMBER: _builtins.int
     from_ns: _builtins.int
     to_ns: _builtins.int
+    """Zero: it has not ended."""
     missing: _builtins.int
     """Where the exchange counts its trades: how many are missing, and the ids of the first and the last."""
     first_id: _builtins.str

@@ -46,7 +46,7 @@ class MachineWorker:
 
     async def open(self, partition: Partition) -> None:
         host = Host(partition)
-        if snapshot := await asyncio.to_thread(self._last_snapshot, partition):
+        if snapshot := await asyncio.to_thread(last_snapshot, self._settings, self._log, partition):
             host.restore(snapshot)
         self.hosts[partition], self._saved_offsets[partition] = host, host.cursor.next_offset
         logger.info("%s starts at offset %d of %s/%d", host.machine.stream, host.cursor.next_offset, *partition)
@@ -118,12 +118,13 @@ class MachineWorker:
         await (await self._send(topic, partition.number, host.machine.stream.encode(), packed, []))
         self._saved_offsets[partition] = host.cursor.next_offset
 
-    def _last_snapshot(self, partition: Partition) -> bytes | None:
-        topic = self._settings.snapshots_name(partition.topic)
-        end = self._log.end_offset(topic, partition.number)
-        if not end:
-            return None
-        packed = self._log.read(topic, partition.number, end - 1)[0].value
-        if packed[0] != SNAPSHOT_FORMAT:
-            raise InputError(f"{topic} holds a snapshot of format {packed[0]}, which needs a later indexsmith")
-        return zlib.decompress(packed[1:])
+
+def last_snapshot(settings: Settings, log: LogReader, partition: Partition) -> bytes | None:
+    topic = settings.snapshots_name(partition.topic)
+    end = log.end_offset(topic, partition.number)
+    if not end:
+        return None
+    packed = log.read(topic, partition.number, end - 1)[0].value
+    if packed[0] != SNAPSHOT_FORMAT:
+        raise InputError(f"{topic} holds a snapshot of format {packed[0]}, which needs a later indexsmith")
+    return zlib.decompress(packed[1:])

@@ -21,7 +21,9 @@ from indexsmith.core.topics import RECORDED_TOPICS, Partition, Topic
 from indexsmith.ledger.recorder import Recorder
 from indexsmith.ledger.store import open_store
 from indexsmith.runtime.facts_client import FactsClient
+from indexsmith.runtime.feeds import FeedPlan
 from indexsmith.runtime.kafka.broker import LogReader, ensure_topics, reaching_kafka
+from indexsmith.runtime.kafka.feeding import feeding_kafka
 from indexsmith.runtime.kafka.ledger_worker import LedgerWorker
 from indexsmith.runtime.kafka.machine_worker import MachineWorker
 from indexsmith.runtime.kafka.runner import Runner
@@ -43,8 +45,8 @@ _TOPICS = {
 }
 
 
-def serve(service: str, settings: Settings, start: Callable[[int], Submission]) -> None:
-    """Runs until stopped. `start` is for ingest: given the number of shards, it gives the first submission."""
+def serve(service: str, settings: Settings, start: Callable[[int], Submission], feeds: FeedPlan | None = None) -> None:
+    """Runs until stopped. The last two are for ingest. `start` makes the first submission for a number of shards."""
     if service == "ledger" and not settings.store:
         raise InputError("the ledger needs a store: give --store or set INDEXSMITH_STORE")
     start_logging(settings.log_level)
@@ -52,7 +54,9 @@ def serve(service: str, settings: Settings, start: Callable[[int], Submission]) 
         stack.enter_context(tracing(service))
         stack.enter_context(reaching_kafka(settings))
         shard_count = ensure_topics(settings)
-        if service == "ingest":
+        if service == "ingest" and feeds:
+            stack.enter_context(feeding_kafka(settings, feeds, start(shard_count)))
+        elif service == "ingest":
             stack.enter_context(_starting(settings, start(shard_count)))
         asyncio.run(_run(service, settings, stack))
 

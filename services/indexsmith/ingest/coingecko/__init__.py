@@ -1,0 +1,1 @@
+"""Daily rows and a draft of asset facts, from CoinGecko."""

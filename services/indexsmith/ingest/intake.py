@@ -1,0 +1,49 @@
+"""Ingest's state, and its ways to record, refuse and count."""
+
+from dataclasses import dataclass, field
+
+from indexsmith.core.machine import Machine
+from indexsmith.ingest import receipts
+from indexsmith.ingest.admission import Admission
+from indexsmith.ingest.clock import Clock
+from indexsmith.ingest.contributors import Contributors
+from indexsmith.ingest.reference import ReferenceData
+from indexsmith.v1.event_pb2 import Event
+from indexsmith.v1.notice_pb2 import Rejection
+from indexsmith.v1.run_pb2 import RateRules, RunStarted
+from indexsmith.v1.submission_pb2 import Start, Submission
+
+
+@dataclass
+class IngestState:
+    clock: Clock = field(default_factory=lambda: Clock(RunStarted()))
+    start: Start = field(default_factory=Start)
+    # The last reading of the wall clock.
+    wall_ns: int = 0
+    admission: Admission = field(default_factory=Admission)
+    reference: ReferenceData = field(default_factory=ReferenceData)
+    tallies: receipts.Tallies = field(default_factory=dict)
+    rate_rules: RateRules = field(default_factory=RateRules)
+    contributors: Contributors = field(default_factory=Contributors)
+
+
+class Intake(Machine[IngestState]):
+    def __init__(self) -> None:
+        super().__init__("ingest", IngestState())
+        # That of the submission in hand.
+        self._token = ""
+
+    @property
+    def _now_ns(self) -> int:
+        return max(self.state.clock.now_ns, self.state.wall_ns)
+
+    def _record(self, occurred_at_ns: int = 0, **fields: object) -> Event:
+        self.head.recorded_at_ns = max(self.head.recorded_at_ns, self._now_ns)
+        return self._emit(occurred_at_ns or self._now_ns, **fields)
+
+    def _reject(self, reason: str, count: int, refused: Submission) -> None:
+        self._record(rejection=Rejection(reason=reason, refused=refused))
+        self._count(reason, count, rejected=True)
+
+    def _count(self, outcome: str, count: int, rejected: bool = False) -> None:
+        receipts.count(self.state.tallies, self._token, outcome, count, rejected)

@@ -1,0 +1,1 @@
+"""Follows exchanges as they trade. Unlike the rest of ingest, this has clocks and sockets."""

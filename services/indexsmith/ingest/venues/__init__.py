@@ -1,0 +1,1 @@
+"""The exchanges that can be followed live, one module each."""

@@ -1,0 +1,56 @@
+"""Until when each live market leaves a method's window part empty, and the candles that fill it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from indexsmith.core import markets
+from indexsmith.core.times import DAY_NS, HOUR_NS
+from indexsmith.rates.blended import HOURS, STALE_AGE_NS
+from indexsmith.rates.markets import Booleans, Floats
+from indexsmith.rates.principal import DAYS
+from indexsmith.v1.feed_pb2 import Candles, MarketCoverage
+
+_VWAP, _BLENDED, _PRINCIPAL = range(3)
+_WINDOWS = {
+    **dict.fromkeys((markets.VWAP, markets.VWAP_CLOSE), _VWAP),
+    **dict.fromkeys((markets.PRINCIPAL_MARKET, markets.PRINCIPAL_MARKET_CLOSE), _PRINCIPAL),
+}
+
+
+@dataclass
+class Warmth:
+    # By market number: the time at which each of the three windows is full.
+    warm_at_ns: dict[int, tuple[int, int, int]] = field(default_factory=dict)
+    # These wait for a tick to take in the trades that came before them.
+    waiting: list[tuple[int, MarketCoverage]] = field(default_factory=list)
+
+    def cover(self, market: int, coverage: MarketCoverage) -> None:
+        """With candles for its weight, a market needs trades only as far back as one counts as fresh."""
+        since_ns = coverage.trades_from_ns
+        self.warm_at_ns[market] = (
+            since_ns + HOUR_NS,
+            since_ns + (STALE_AGE_NS if coverage.HasField("hours") else HOURS * HOUR_NS),
+            since_ns + (STALE_AGE_NS if coverage.HasField("days") else DAYS * DAY_NS),
+        )
+
+    def restart(self, time_ns: int) -> None:
+        self.waiting.clear()
+        for market in self.warm_at_ns:
+            self.cover(market, MarketCoverage(trades_from_ns=time_ns))
+
+    def drop(self, market: int) -> None:
+        self.warm_at_ns.pop(market, None)
+        self.waiting = [each for each in self.waiting if each[0] != market]
+
+    def cold_markets(self, method: str, time_ns: int, counts: Booleans) -> Iterable[int]:
+        window = _WINDOWS.get(method, _BLENDED)
+        return (market for market, times_ns in self.warm_at_ns.items() if time_ns < times_ns[window] and counts[market])
+
+
+def raise_to_candles(ring: Floats, newest: int, span_ns: int, market: int, candles: Candles) -> None:
+    """A span's quantity is the larger of the exchange's total and our own, so that no trade counts twice."""
+    spans, quantities = np.array(candles.starts_ns, np.int64) // span_ns, np.array(candles.quantities)
+    inside = (spans <= newest) & (spans > newest - len(ring))
+    np.maximum.at(ring[:, market], spans[inside] % len(ring), quantities[inside])

@@ -1,0 +1,1 @@
+"""Loopback servers that answer as the exchanges and CoinGecko are documented to."""
