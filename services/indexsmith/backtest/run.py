@@ -8,6 +8,7 @@ from datetime import date
 from indexsmith.backtest.results import Results
 from indexsmith.core.errors import InputError
 from indexsmith.ingest.feed import MarketData, start_submission
+from indexsmith.ingest.files.findings import summary
 from indexsmith.ingest.machine import IngestMachine
 from indexsmith.ledger.recorder import Recorder
 from indexsmith.ledger.store import Store
@@ -28,8 +29,11 @@ def run_history(
     """`track` wraps the submissions, for a progress display."""
     start = start_submission("", catalogue, symbols, start_date=start_date)
     in_run = {"", *(each.index for each in start.definitions)}
+    # The data checks see later days, and are no input: a change to them must not make a stored run into another.
+    in_short = summary(data.findings)
     data = replace(
         data,
+        warnings=[each for each in data.warnings if each not in in_short],
         actions=[each for each in data.actions if each.index in in_run],
         member_lists=[each for each in data.member_lists if each.index in in_run],
     )

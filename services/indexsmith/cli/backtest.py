@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from indexsmith.cli import file_options as reading
 from indexsmith.cli.options import (
     STORE_HELP,
     Definitions,
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
 
 
 def backtest(
-    daily: Annotated[Path, typer.Option(metavar="F", help="Daily prices, market caps or supplies, and volumes.")],
+    daily: Annotated[
+        list[Path],
+        typer.Option(metavar="F", help="Daily prices, market caps or supplies, and volumes. May be repeated."),
+    ],
     assets: Annotated[Path, typer.Option(metavar="F", help="Asset facts.")],
     index: Annotated[list[str], typer.Option(metavar="SYMBOL", help="An index, or `all`. May be repeated.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
@@ -35,10 +39,18 @@ def backtest(
     members: Annotated[Path | None, typer.Option(metavar="F", help="Publishers' lists of members.")] = None,
     actions: Annotated[Path | None, typer.Option(metavar="F", help="Changes between reconstitutions.")] = None,
     inputs: Annotated[Path | None, typer.Option(metavar="F", help="The inputs of return series.")] = None,
+    column: reading.Columns = None,
+    constant: reading.Constants = None,
+    header: reading.Header = "",
+    symbol: reading.Symbols = None,
+    date_order: reading.DateOrder = "",
+    decimal: reading.Decimal = "",
+    encoding: reading.Encoding = "",
+    reject_bad_rows: reading.RejectBadRows = False,
 ) -> None:
     """Calculate indices over daily history."""
     from indexsmith.backtest.files import check_writable, write_files
-    from indexsmith.backtest.history import calculate, read_history
+    from indexsmith.backtest.history import DATA_CHECKS_FILE, calculate, read_history, write_data_checks
     from indexsmith.ingest.feed import rows_in
     from indexsmith.ingest.files.layouts import ACTIONS, ASSETS, DAILY, EXCHANGES, INPUTS, MEMBERS
     from indexsmith.ingest.files.table import read_table
@@ -47,9 +59,10 @@ def backtest(
     catalogue = load_catalogue(definitions)
     symbols = chosen_symbols(index, list(catalogue))
     start_date, end_date = optional_date("--from", start), optional_date("--to", end)
+    options = reading.file_options(column, constant, header, symbol, date_order, decimal, encoding, reject_bad_rows)
     check_writable(out)
     files = [
-        (DAILY, daily),
+        *((DAILY, path) for path in daily),
         (ASSETS, assets),
         (EXCHANGES, exchanges),
         (MEMBERS, members),
@@ -57,8 +70,8 @@ def backtest(
         (INPUTS, inputs),
     ]
     with progress("Reading"):
-        tables = [read_table(path, [layout]) for layout, path in files if path]
-        data = read_history(tables, catalogue, start_date, end_date)
+        tables = [read_table(path, [layout], options) for layout, path in files if path]
+        data = read_history(tables, catalogue, start_date, end_date, options)
     # The files' columns are large, and the run has no more use for them.
     del tables
     results, missing = calculate(
@@ -66,7 +79,10 @@ def backtest(
     )
     with progress("Writing"):
         write_files(results, out)
+        write_data_checks(data.findings, out)
     warn(missing + data.warnings)
+    if data.findings:
+        warn([f"All that the data checks found is in {out / DATA_CHECKS_FILE}."])
     _print_summary(results, out, style)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from indexsmith.cli import file_options as reading
 from indexsmith.cli.options import (
     Exchange,
     Format,
@@ -19,7 +20,6 @@ from indexsmith.core.times import format_time
 from indexsmith.ingest.files.values import parse_time_ns
 
 if TYPE_CHECKING:
-    from indexsmith.ingest.feed import MarketData
     from indexsmith.v1.notice_pb2 import Tally
 
 
@@ -28,10 +28,7 @@ def import_files(
         list[Path] | None, typer.Argument(metavar="FILE...", help="Files of any kind in docs/files.md, in any order.")
     ] = None,
     exchange: Exchange = "",
-    symbol: Annotated[
-        list[str] | None,
-        typer.Option(metavar="SYMBOL=ASSET", help="The asset that a traded symbol means. May be repeated."),
-    ] = None,
+    symbol: reading.Symbols = None,
     until: Annotated[
         str | None, typer.Option(metavar="TIME", help="Tick on to this time after the last trade.")
     ] = None,
@@ -42,12 +39,24 @@ def import_files(
     wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for ingest's receipt.")] = 300,
     kafka: Kafka = None,
     style: FormatOption = Format.TABLE,
+    column: reading.Columns = None,
+    constant: reading.Constants = None,
+    header: reading.Header = "",
+    date_order: reading.DateOrder = "",
+    decimal: reading.Decimal = "",
+    encoding: reading.Encoding = "",
+    reject_bad_rows: reading.RejectBadRows = False,
+    data_checks: Annotated[
+        Path | None, typer.Option(metavar="F", help="Write all that the data checks find to this CSV file.")
+    ] = None,
 ) -> None:
     """Feed files to a running platform, and show what became of their rows.
 
     Time only moves forward: import older data first, and files of the same period in one command.
     """
     from indexsmith.ingest.feed import rows_in
+    from indexsmith.ingest.files.findings import write_findings
+    from indexsmith.ingest.files.importing import read_for_import
     from indexsmith.ingest.simulation import simulate
     from indexsmith.runtime.kafka.submitter import import_submissions
     from indexsmith.runtime.settings import load_settings
@@ -56,11 +65,15 @@ def import_files(
     if simulated == bool(files):
         raise InputError("give either files to import or --simulated")
     settings = load_settings(kafka=kafka)
-    data = _read(files, exchange, symbol or []) if files else simulate()
+    options = reading.file_options(column, constant, header, symbol, date_order, decimal, encoding, reject_bad_rows)
+    with progress("Reading"):
+        data = read_for_import(files, time.time_ns(), exchange, options) if files else simulate()
     if until:
         data.until_ns = parsed("--until", until, parse_time_ns)
     if data.until_ns > time.time_ns():
         raise InputError(f"cannot tick on to {format_time(data.until_ns)}, which is in the future")
+    if data_checks:
+        write_findings(data.findings, data_checks)
     tallies: list[Tally] = []
     with tracing("import"):
         for part in data.apart():
@@ -69,23 +82,9 @@ def import_files(
             if rejected := next((each for each in tallies if each.rejected), None):
                 break
     warn(data.warnings)
+    if data.findings and not data_checks:
+        warn(["--data-checks FILE lists all that the data checks find."])
     outcomes = [(each.count, f"rejected: {each.outcome}" if each.rejected else each.outcome) for each in tallies]
     print_table(("rows", "outcome"), outcomes, style)
     if rejected:
         raise InputError(f"ingest rejected {rejected.count:,} {rejected.outcome}")
-
-
-def _read(files: list[Path], exchange: str, pairs: list[str]) -> "MarketData":
-    from indexsmith.ingest.files.reader import ANY_LAYOUT, read_market_data, refuse_future_rows
-    from indexsmith.ingest.files.table import read_table
-
-    assets = {}
-    for pair in pairs:
-        symbol, _, asset = pair.partition("=")
-        if not (symbol and asset):
-            raise InputError(f"--symbol {pair!r} is not of the form SYMBOL=ASSET")
-        assets[symbol.upper()] = asset
-    with progress("Reading"):
-        tables = [read_table(path, ANY_LAYOUT) for path in files]
-        refuse_future_rows(tables, time.time_ns())
-        return read_market_data(tables, exchange, assets)

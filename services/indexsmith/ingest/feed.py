@@ -1,28 +1,48 @@
 """Turns market data into submissions, in the order in which a live platform would have met it."""
 
 import heapq
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import groupby, islice
+from typing import Protocol
 
 from indexsmith.core.markets import METHODS
 from indexsmith.core.times import SECOND_NS, TICK_INTERVAL_NS, day_end_ns, next_tick_ns
 from indexsmith.core.trades import NO_TRADES, TradeColumns
+from indexsmith.ingest.files.findings import Finding
 from indexsmith.methodology.definition import Catalogue
 from indexsmith.methodology.links import needed_for
 from indexsmith.methodology.market_holidays import holidays_for
 from indexsmith.v1.action_pb2 import Action
 from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, MemberList
-from indexsmith.v1.market_pb2 import MarketDay
+from indexsmith.v1.market_pb2 import Market, MarketDay
 from indexsmith.v1.run_pb2 import IndexDefined, RunStarted
 from indexsmith.v1.series_pb2 import SeriesInput
-from indexsmith.v1.submission_pb2 import ClockReading, Start, Submission
+from indexsmith.v1.submission_pb2 import BadRow, ClockReading, Start, Submission
 
 DEFAULT_BATCH_SIZE = 5_000
 DEFAULT_GRACE_S = 10
 # Keeps a submission near half a megabyte.
 _MAX_ROWS = 10_000
+_MAX_BAD_ROWS = 500
+
+# The position of its market, its time, price, quantity and id.
+TradeRow = tuple[int, int, float, float, str]
+
+
+class TradeStream(Protocol):
+    """Trades in order of time, which need not be in memory. Each pass starts from the first."""
+
+    markets: Sequence[Market]
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[TradeRow]: ...
+
+
+class BadRowStream(Protocol):
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[BadRow]: ...
 
 
 def start_submission(
@@ -70,11 +90,23 @@ class MarketData:
     member_lists: Sequence[MemberList] = ()
     actions: Sequence[Action] = ()
     inputs: Sequence[SeriesInput] = ()
+    bad_rows: BadRowStream = ()
+    # What the data checks found. `warnings` has it in short.
+    findings: Sequence[Finding] = ()
+    # In place of `trades`, where they may be too many to hold.
+    trade_stream: TradeStream | None = None
+
+    @property
+    def markets(self) -> Sequence[Market]:
+        return (self.trades if self.trade_stream is None else self.trade_stream).markets
 
     def submissions(self) -> Iterator[Submission]:
         """All but market data goes first. The services hold each row until its date."""
         if (opening := self._opening()).ListFields():
             yield opening
+        bad_rows = iter(self.bad_rows)
+        while some := list(islice(bad_rows, _MAX_BAD_ROWS)):
+            yield Submission(bad_rows=some)
         for start in range(0, len(self.inputs), _MAX_ROWS):
             yield Submission(inputs=self.inputs[start : start + _MAX_ROWS])
         for _, submission in heapq.merge(self._daily(), self._intraday(), key=lambda timed: timed[0]):
@@ -84,7 +116,7 @@ class MarketData:
 
     @property
     def row_count(self) -> int:
-        market = sum(len(day.assets) for day in self.days) + len(self.trades.times_ns)
+        market = sum(len(day.assets) for day in self.days) + len(self.trade_stream or self.trades.times_ns)
         return rows_in(self._opening()) + len(self.inputs) + market
 
     def apart(self) -> list["MarketData"]:
@@ -111,14 +143,23 @@ class MarketData:
 
     def _intraday(self) -> Iterable[tuple[int, Submission]]:
         """The trades of each interval, with the tick that ends it."""
-        start = 0
-        while start < len(self.trades.times_ns):
-            tick_ns = next_tick_ns(self.trades.times_ns[start], TICK_INTERVAL_NS)
-            interval_end = bisect_left(self.trades.times_ns, tick_ns, start)
-            end = min(interval_end, start + _MAX_ROWS)
-            clock = ClockReading(time_ns=tick_ns) if end == interval_end else None
-            yield tick_ns, Submission(trades=self.trades.slice(start, end).to_batch(), clock=clock)
-            start = end
+        held = self.trades
+        trades: Iterable[TradeRow] = self.trade_stream or zip(
+            held.market_indexes, held.times_ns, held.prices, held.quantities, held.trade_ids, strict=True
+        )
+        for tick_ns, interval in groupby(trades, key=lambda trade: next_tick_ns(trade[1], TICK_INTERVAL_NS)):
+            parts = _parts(interval)
+            rows = next(parts)
+            while rows:
+                following = next(parts, [])
+                batch = TradeColumns._make([self.markets, *zip(*rows, strict=True)]).to_batch()
+                yield tick_ns, Submission(trades=batch, clock=None if following else ClockReading(time_ns=tick_ns))
+                rows = following
+
+
+def _parts(trades: Iterator[TradeRow]) -> Iterator[list[TradeRow]]:
+    while part := list(islice(trades, _MAX_ROWS)):
+        yield part
 
 
 def rows_in(submission: Submission) -> int:

@@ -10,8 +10,53 @@ from indexsmith.core.errors import InputError
 
 Location = Sequence[int | str]
 
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 50
+# Counted as if every alias were written out, as whatever reads the content will meet it.
+MAX_VALUES = 100_000
+
 
 class _StrictLoader(yaml.SafeLoader):
+    def __init__(self, content: bytes) -> None:
+        super().__init__(content)
+        self._depth = 0
+        # By the id of each finished node: how many values it holds, and how deep they go.
+        self._extents: dict[int, tuple[int, int]] = {}
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event: Any = self.peek_event()  # type: ignore[no-untyped-call]
+        too_deep = f"is nested deeper than the limit of {MAX_DEPTH} levels"
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise yaml.MarkedYAMLError(problem=too_deep, problem_mark=event.start_mark)
+        node: Any = super().compose_node(parent, index)
+        self._depth -= 1
+        if not isinstance(event, yaml.AliasEvent):
+            self._extents[id(node)] = self._extent_of(node)
+        elif id(node) not in self._extents:
+            raise yaml.MarkedYAMLError(problem="an alias stands within its own anchor", problem_mark=event.start_mark)
+        count, depth = self._extents[id(node)]
+        if count > MAX_VALUES or depth > MAX_DEPTH:
+            too_many = f"has more than the limit of {MAX_VALUES:,} values, with its aliases written out"
+            problem = too_many if count > MAX_VALUES else too_deep
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
+        return node
+
+    def _extent_of(self, node: yaml.Node) -> tuple[int, int]:
+        children = [] if isinstance(node, yaml.ScalarNode) else node.value
+        if isinstance(node, yaml.MappingNode):
+            children = [child for pair in children for child in pair]
+        extents = [self._extents[id(child)] for child in children]
+        return 1 + sum(count for count, _ in extents), 1 + max((depth for _, depth in extents), default=0)
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        """PyYAML lets Python's own errors through for a value that does not suit its tag, as in `!!int x`."""
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError, TypeError, OverflowError):
+            problem = f"cannot be read as {node.tag.rpartition(':')[2]}"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
+
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         """YAML lets the last of two equal keys win, which would drop a rule without a word."""
         node, seen = super().compose_mapping_node(anchor), set()
@@ -30,7 +75,11 @@ class YamlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            loader = _StrictLoader(path.read_bytes())
+            with path.open("rb") as file:
+                content = file.read(MAX_BYTES + 1)
+            if len(content) > MAX_BYTES:
+                raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 1024} KiB")
+            loader = _StrictLoader(content)
             self._root = loader.get_single_node()
             self.content: Any = self._root and loader.construct_document(self._root)
         except yaml.MarkedYAMLError as error:
@@ -38,6 +87,8 @@ class YamlFile:
             raise InputError(f"{path}: line {line}: {error.problem}") from None
         except yaml.YAMLError:
             raise InputError(f"{path}: is not UTF-8 or UTF-16 text; save it as UTF-8") from None
+        except (ValueError, OverflowError):
+            raise InputError(f"{path}: holds an escape or a number that cannot be read") from None
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
 

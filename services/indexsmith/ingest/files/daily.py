@@ -1,16 +1,22 @@
 """The `daily` file."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
-from itertools import groupby, pairwise
-from typing import NoReturn, TypeVar
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsmith.ingest.files.table import Table
-from indexsmith.ingest.files.values import parse_date, parse_name
+from indexsmith.core.errors import InputError
+from indexsmith.ingest.files.daily_columns import dates_of, figures_of, has_prices
+from indexsmith.ingest.files.data_checks import History, check_history
+from indexsmith.ingest.files.findings import Finding
+from indexsmith.ingest.files.identities import Identities
+from indexsmith.ingest.files.records import Conflicts
+from indexsmith.ingest.files.symbol_book import SymbolBook
+from indexsmith.ingest.files.table import Coded, Table
 from indexsmith.v1.market_pb2 import MarketDay
 
 # The figures of a row are its price, market cap, supply and volume.
@@ -18,89 +24,126 @@ _VOLUME = 3
 Key = TypeVar("Key", str, date)
 
 
-def read_days(tables: Sequence[Table], warnings: list[str]) -> list[MarketDay]:
-    """In order of date, each ordered by asset."""
+def read_days(
+    tables: Sequence[Table],
+    warnings: list[str],
+    identities: Identities | None = None,
+    findings: list[Finding] | None = None,
+) -> list[MarketDay]:
+    """In order of date, each ordered by asset. `findings` takes what the data checks find."""
     if not tables:
         return []
-    rows = _Rows(tables, warnings)
-    order = rows.distinct_in_order()
-    starts = [*np.flatnonzero(np.diff(rows.date_codes[order], prepend=-1)), len(order)]
-    return [rows.market_day(order[start:end]) for start, end in pairwise(starts)]
+    if not any(map(has_prices, tables)):
+        raise InputError(f"{tables[0].path}: has only volumes; give it together with a daily file that has prices")
+    rows = _Rows(tables, warnings, identities or Identities(SymbolBook([]), {}))
+    order = rows.with_a_close(rows.distinct_in_order(), warnings)
+    firsts, figures = rows.merge_venues(order)
+    if findings is not None:
+        findings += check_history(rows.history(firsts, figures))
+    spans = zip(_spans(rows.date_codes[order]), _spans(rows.date_codes[firsts]), strict=True)
+    return [rows.market_day(order[every], firsts[merged], figures[:, merged]) for every, merged in spans]
+
+
+def _spans(codes: NDArray[np.int64]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([*np.flatnonzero(np.diff(codes, prepend=-1)), len(codes)])]
+
+
+def _coded(columns: Sequence[Coded[Key]]) -> tuple[list[Key], NDArray[np.int64]]:
+    values = sorted({value for column in columns for value in column.values})
+    codes = {value: code for code, value in enumerate(values)}
+    return values, np.concatenate([np.array([codes[each] for each in one.values])[one.codes] for one in columns])
 
 
 class _Rows:
     """The rows of all the files, with dates, assets and exchanges as codes that sort as they do."""
 
-    def __init__(self, tables: Sequence[Table], warnings: list[str]) -> None:
-        self._tables = tables
-        self.dates, self.date_codes = self._coded("date", parse_date)
-        assets, self.asset_codes = self._coded("asset", parse_name)
+    def __init__(self, tables: Sequence[Table], warnings: list[str], identities: Identities) -> None:
+        self._tables, self._conflicts = tables, Conflicts()
+        dates = [dates_of(table) for table in tables]
+        self.dates, self.date_codes = _coded(dates)
+        assets, self.asset_codes = _coded(identities.assets_of(tables, dates))
         self.assets = np.array(assets, dtype=object)
-        self.exchanges, self.exchange_codes = self._coded("exchange", str.lower)
-        self.figures = np.concatenate([_figures(table, warnings) for table in tables], axis=1)
-
-    def _coded(self, name: str, parser: Callable[[str], Key]) -> tuple[list[Key], NDArray[np.int64]]:
-        columns = [table.parse(name, parser) for table in self._tables]
-        values = sorted({value for column in columns for value in column.values})
-        codes = {value: code for code, value in enumerate(values)}
-        return values, np.concatenate([np.array([codes[each] for each in one.values])[one.codes] for one in columns])
+        self.exchanges, self.exchange_codes = _coded([table.parse("exchange", str.lower) for table in tables])
+        self._is_venue = np.array([bool(each) for each in self.exchanges])[self.exchange_codes]
+        self.figures = np.concatenate([figures_of(table, warnings) for table in tables], axis=1)
+        for table in (table for table in tables if not has_prices(table)):
+            table.refuse("exchange", ~np.array(table.parse("exchange", bool).rows()), "is empty")
 
     def distinct_in_order(self) -> NDArray[np.int64]:
         keys = (self.date_codes * len(self.assets) + self.asset_codes) * len(self.exchanges) + self.exchange_codes
         order = np.argsort(keys, kind="stable")
-        repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+        ordered_keys = keys[order]
+        repeats = np.flatnonzero(np.diff(ordered_keys) == 0)
         differing = repeats[(self.figures[:, order[repeats]] != self.figures[:, order[repeats + 1]]).any(axis=0)]
-        if len(differing):
-            self._conflict(order[differing[0]], order[differing[0] + 1], "")
+        for at in differing[np.unique(ordered_keys[differing], return_index=True)[1]]:
+            group = order[slice(*np.searchsorted(ordered_keys, [ordered_keys[at], ordered_keys[at] + 1]))]
+            self._conflict(order[at], order[at + 1], group.tolist(), "")
+        self._conflicts.raise_any()
         return np.delete(order, repeats + 1)
 
-    def market_day(self, rows: NDArray[np.int64]) -> MarketDay:
+    def with_a_close(self, order: NDArray[np.int64], warnings: list[str]) -> NDArray[np.int64]:
+        """Volumes alone must not make a day, on which every price would be carried."""
+        is_priced = np.concatenate([np.full(len(table), has_prices(table)) for table in self._tables])
+        if is_priced.all():
+            return order
+        keys = self.date_codes * len(self.assets) + self.asset_codes
+        kept = np.isin(keys[order], keys[is_priced])
+        if len(lost := order[~kept]):
+            first = self._subject(lost[0])
+            warnings.append(f"Volumes with no row of prices are left out: {len(lost):,}, the first for {first}.")
+        return order[kept]
+
+    def merge_venues(self, order: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The first row of each asset on each date, and the asset's figures."""
+        starts = np.flatnonzero(
+            np.diff(self.date_codes[order] * len(self.assets) + self.asset_codes[order], prepend=-1)
+        )
+        ends, figures = np.append(starts[1:], len(order)), self.figures[:, order[starts]]
+        for group in np.flatnonzero(ends - starts > 1):
+            figures[:, group] = self._merged(order[starts[group] : ends[group]].tolist())
+        self._conflicts.raise_any()
+        return order[starts], figures
+
+    def market_day(self, rows: NDArray[np.int64], firsts: NDArray[np.int64], figures: NDArray[np.float64]) -> MarketDay:
         day = MarketDay(date=self.dates[self.date_codes[rows[0]]].isoformat())
-        if any(self.exchanges):
-            groups = [list(group) for _, group in groupby(rows.tolist(), key=self.asset_codes.__getitem__)]
-            figures = np.array([self._merge_venues(day, group) for group in groups]).T
-            rows = np.array([group[0] for group in groups])
-        else:
-            figures = self.figures[:, rows]
-        day.assets.extend(self.assets[self.asset_codes[rows]].tolist())
+        if len(venues := rows[self._is_venue[rows]]):
+            day.venues.assets.extend(self.assets[self.asset_codes[venues]].tolist())
+            day.venues.exchanges.extend(self.exchanges[code] for code in self.exchange_codes[venues])
+            day.venues.volumes_usd.extend(self.figures[_VOLUME, venues].tolist())
+        day.assets.extend(self.assets[self.asset_codes[firsts]].tolist())
         for column, values in zip((day.prices, day.market_caps, day.supplies, day.volumes_usd), figures, strict=True):
             column.extend(values.tolist())
         return day
 
-    def _merge_venues(self, day: MarketDay, rows: list[int]) -> list[float]:
+    def history(self, firsts: NDArray[np.int64], figures: NDArray[np.float64]) -> History:
+        by_asset = np.argsort(self.asset_codes[firsts], kind="stable")
+        rows, (prices, caps, supplies) = firsts[by_asset], figures[:_VOLUME, by_asset]
+        np.divide(caps, prices, out=supplies, where=(supplies == 0) & (prices > 0))
+        ordinals = np.array([day.toordinal() for day in self.dates])[self.date_codes[rows]]
+        return History(self.assets.tolist(), self.asset_codes[rows], ordinals, prices, supplies)
+
+    def _merged(self, rows: list[int]) -> list[float]:
         """One asset's figures. Its volume is the sum over its exchanges, and a row without one gives the rest."""
-        venues = [row for row in rows if self.exchanges[self.exchange_codes[row]]]
-        for row in venues:
-            day.venues.assets.append(self.assets[self.asset_codes[row]])
-            day.venues.exchanges.append(self.exchanges[self.exchange_codes[row]])
-            day.venues.volumes_usd.append(self.figures[_VOLUME, row])
+        venues = [row for row in rows if self._is_venue[row]]
         merged = []
         for figure in self.figures[:_VOLUME]:
             given = [row for row in rows if figure[row]]
             others = [row for row in given if figure[row] != figure[given[0]]]
             if others and given[0] in venues:
-                self._conflict(given[0], others[0], "; put the asset's own figures in a row with no exchange")
+                self._conflict(given[0], others[0], given, "; put the asset's own figures in a row with no exchange")
             merged.append(figure[given[0]] if given else 0.0)
-        return [*merged, math.fsum(self.figures[_VOLUME, venues or rows])]
+        return [*merged, math.fsum(self.figures[_VOLUME, venues])]
 
-    def _conflict(self, first: int, second: int, advice: str) -> NoReturn:
-        subject = f"{self.assets[self.asset_codes[first]]!r} on {self.dates[self.date_codes[first]]}"
-        (table, position), (other, other_position) = self._locate(second), self._locate(first)
-        table.fail(position, f"has other figures for {subject} than {other.place(other_position)}{advice}")
+    def _conflict(self, first: int, second: int, rows: list[int], advice: str) -> None:
+        cause = f"has other figures for {self._subject(first)}"
+        self._conflicts.add(self._locate(first), self._locate(second), map(self._locate, rows), cause, advice)
+
+    def _subject(self, row: int) -> str:
+        return f"{self.assets[self.asset_codes[row]]!r} on {self.dates[self.date_codes[row]]}"
 
     def _locate(self, row: int) -> tuple[Table, int]:
         for table in self._tables:
             if row < len(table):
                 break
             row -= len(table)
-        return table, row
-
-
-def _figures(table: Table, warnings: list[str]) -> NDArray[np.float64]:
-    # Vendors' volumes are sometimes negative. The row's price is still good, and a gap in it would cost more.
-    volumes = table.numbers("volume_usd", negative_ok=True)
-    if len(negative := np.flatnonzero(volumes < 0)):
-        first = f"the first in row {table.row_numbers[int(negative[0])]}"
-        warnings.append(f"{table.path.name}: negative volume is read as none ({len(negative)} found, {first}).")
-    prices = table.numbers("price")
-    return np.stack([prices, table.numbers("market_cap"), table.numbers("supply"), np.maximum(volumes, 0)])
+        return table, int(row)

@@ -6,6 +6,14 @@ from dataclasses import dataclass, field
 
 from indexsmith.ingest.files.values import tidy
 
+# What an exchange's volume in dollars can be worked out from.
+VOLUME_PARTS = ("quantity", "open", "close")
+
+
+def squeezed(name: str) -> str:
+    """Without case, spacing or punctuation."""
+    return re.sub(r"[\W_]+", "", tidy(name).lower())
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -25,7 +33,7 @@ class Layout:
     def names(self, header: Sequence[str]) -> list[str]:
         """The header in our spelling, whatever its case and spacing."""
         spelled = {name.replace("_", ""): name for name in (*self.known, *self.aliases, *self.foreign)}
-        names = [spelled.get(re.sub(r"[\W_]+", "", tidy(cell).lower()), cell.strip()) for cell in header]
+        names = [spelled.get(squeezed(cell), cell.strip()) for cell in header]
         return [self.aliases[name] if self.aliases.get(name, name) not in names else name for name in names]
 
     def missing(self, header: Sequence[str]) -> list[str]:
@@ -42,10 +50,24 @@ TRADES = Layout(
     optional=("exchange", "trade_id"),
     aliases={"timestamp": "time", "amount": "quantity", "size": "quantity", "id": "trade_id", "pair": "symbol"},
 )
-DAILY = Layout(
+
+
+class _DailyLayout(Layout):
+    def missing(self, header: Sequence[str]) -> list[str]:
+        """A file by exchange may give the parts of its volume, and may leave all prices to another file."""
+        names = set(self.names(header))
+        if "exchange" in names:
+            if names.issuperset(VOLUME_PARTS):
+                names.add("volume_usd")
+            if names.isdisjoint(("price", "market_cap", "supply")):
+                names.update(("price", "supply"))
+        return super().missing(list(names))
+
+
+DAILY: Layout = _DailyLayout(
     "daily",
     required=(("date",), ("asset",), ("price",), ("market_cap", "supply"), ("volume_usd",)),
-    optional=("exchange",),
+    optional=("exchange", *VOLUME_PARTS),
 )
 ASSETS = Layout(
     "assets",
@@ -73,7 +95,7 @@ EXCHANGES = Layout(
     "exchanges",
     required=(("exchange",),),
     optional=("effective_from", "known_from", "rating", "excluded", "us_access", "score"),
-    foreign=("asset", "date", "time", "timestamp", "price"),
+    foreign=("asset", "date", "time", "timestamp", "price", "trade_id"),
 )
 MEMBERS = Layout(
     "members",
@@ -88,5 +110,10 @@ ACTIONS = Layout(
         *("time", "index", "asset", "new_asset", "ratio", "price", "supply", "weight"),
         *("rule", "until", "new_date", "reason", "withdrawn"),
     ),
+)
+STRIKE = Layout(
+    "strike",
+    required=(("exchange",), ("base",), ("quote",), ("trade_id",), ("reason",)),
+    foreign=("time", "timestamp", "price"),
 )
 INPUTS = Layout("inputs", required=(("date",), ("input",), ("value",)), optional=("asset",))

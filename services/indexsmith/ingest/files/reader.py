@@ -1,6 +1,7 @@
 """Reads a set of files whole, so that a fault in any of them stops all before anything is recorded."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,16 +11,23 @@ from indexsmith.ingest.admission import MAX_EARLY_NS
 from indexsmith.ingest.feed import MarketData
 from indexsmith.ingest.files.actions import read_actions
 from indexsmith.ingest.files.assets import read_facts
+from indexsmith.ingest.files.bad_rows import BadRows, sifted
 from indexsmith.ingest.files.daily import read_days
+from indexsmith.ingest.files.daily_columns import dates_of
 from indexsmith.ingest.files.exchanges import read_exchanges
+from indexsmith.ingest.files.findings import Finding, summary
+from indexsmith.ingest.files.identities import Identities
 from indexsmith.ingest.files.inputs import read_inputs
 from indexsmith.ingest.files.layouts import ACTIONS, ASSETS, DAILY, EXCHANGES, INPUTS, MEMBERS, TRADES, Layout
 from indexsmith.ingest.files.members import read_member_lists
+from indexsmith.ingest.files.source import within_memory
+from indexsmith.ingest.files.symbol_book import SymbolBook
 from indexsmith.ingest.files.table import Table
-from indexsmith.ingest.files.trades import read_trades
-from indexsmith.ingest.files.values import parse_date, parse_time_ns
+from indexsmith.ingest.files.trades import read_trades, refuse_trades_after
 from indexsmith.methodology.definition import Catalogue
+from indexsmith.v1.market_pb2 import MarketDay
 
+Result = TypeVar("Result")
 ANY_LAYOUT = (TRADES, DAILY, ACTIONS, INPUTS, MEMBERS, ASSETS, EXCHANGES)
 
 
@@ -30,23 +38,60 @@ def read_market_data(
     catalogue: Catalogue | None = None,
 ) -> MarketData:
     """With a `catalogue`, actions and member lists are checked against it."""
-
-    def of(layout: Layout) -> list[Table]:
-        return [table for table in tables if table.layout is layout]
-
-    warnings: list[str] = []
-    data = MarketData(
-        facts=read_facts(of(ASSETS), warnings),
-        days=read_days(of(DAILY), warnings),
-        trades=read_trades(of(TRADES), exchange, assets),
-        warnings=warnings,
-        exchanges=read_exchanges(of(EXCHANGES), warnings),
-        member_lists=read_member_lists(of(MEMBERS), warnings, catalogue),
-        actions=read_actions(of(ACTIONS), catalogue),
-        inputs=read_inputs(of(INPUTS), warnings),
-    )
-    warnings += _unclassified(data) + _unconverted(data) + _unlisted(data)
+    bad_rows, trade_tables = BadRows(), [table for table in tables if table.layout is TRADES]
+    data = read_all_but_trades([table for table in tables if table.layout is not TRADES], assets, catalogue, bad_rows)
+    with within_memory("the trades"):
+        data.trades = read_trades(trade_tables, exchange, assets, bad_rows)
+    for table in trade_tables:
+        bad_rows.take_from(table)
+        data.warnings += remarks_on(table)
+    data.bad_rows = list(bad_rows)
+    add_doubts(data, bad_rows)
     return data
+
+
+def read_all_but_trades(
+    tables: Sequence[Table], assets: Mapping[str, str] | None, catalogue: Catalogue | None, bad_rows: BadRows
+) -> MarketData:
+    data = MarketData()
+
+    def read(layout: Layout, reader: Callable[[Sequence[Table], list[str]], Result]) -> Result:
+        def attempt(left: Sequence[Table]) -> Result:
+            warnings: list[str] = []
+            result = reader(left, warnings)
+            data.warnings += warnings
+            return result
+
+        with within_memory(f"the {layout.kind} file"):
+            return sifted([table for table in tables if table.layout is layout], attempt)
+
+    def days_and_findings(left: Sequence[Table], warnings: list[str]) -> tuple[list[MarketDay], list[Finding]]:
+        identities = Identities(SymbolBook(data.facts), assets or {})
+        return read_days(left, warnings, identities, identities.findings), identities.findings
+
+    data.facts = read(ASSETS, read_facts)
+    data.days, data.findings = read(DAILY, days_and_findings)
+    data.exchanges = read(EXCHANGES, read_exchanges)
+    data.member_lists = read(MEMBERS, lambda left, warnings: read_member_lists(left, warnings, catalogue))
+    data.actions = read(ACTIONS, lambda left, _: read_actions(left, catalogue))
+    data.inputs = read(INPUTS, read_inputs)
+    for table in tables:
+        bad_rows.take_from(table)
+        data.warnings += remarks_on(table)
+    return data
+
+
+def remarks_on(table: Table) -> list[str]:
+    remarks = [f"{table.path.name}: row {row} is a total, and is not read." for row in table.totals[:1]]
+    if table.encoding_is_guessed and ("name" in table or "reason" in table):
+        remarks.append(f"{table.path.name}: is not UTF-8, and is read as cp1252; --encoding names another code page.")
+    return remarks
+
+
+def add_doubts(data: MarketData, bad_rows: BadRows) -> None:
+    """Those that take all the files together."""
+    data.warnings += _unclassified(data) + _unconverted(data) + _unlisted(data)
+    data.warnings += bad_rows.warnings() + summary(data.findings)
 
 
 def _unclassified(data: MarketData) -> list[str]:
@@ -62,15 +107,13 @@ def _unclassified(data: MarketData) -> list[str]:
 
 
 def _unconverted(data: MarketData) -> list[str]:
-    quotes = sorted({market.quote for market in data.trades.markets} - {USD, USDC})
+    quotes = sorted({market.quote for market in data.markets} - {USD, USDC})
     return [f"Trades quoted in {', '.join(quotes)} count toward no rate; only USD and USDC do."] if quotes else []
 
 
 def _unlisted(data: MarketData) -> list[str]:
     """An exchange or asset that is spelt two ways would be passed over without a word."""
-    venues = {market.exchange for market in data.trades.markets} | {
-        each for row in data.facts for each in row.exchanges
-    }
+    venues = {market.exchange for market in data.markets} | {each for row in data.facts for each in row.exchanges}
     venues.update(*(day.venues.exchanges for day in data.days))
     unrated = venues - {row.exchange for row in data.exchanges} if data.exchanges else set()
     named = {asset for action in data.actions for asset in (action.asset, action.new_asset) if asset}
@@ -88,9 +131,8 @@ def refuse_future_rows(tables: Sequence[Table], now_ns: int) -> None:
     """Data moves a platform's clock, which never goes back: one mistyped year would shut out all that follows."""
     for table in tables:
         if table.layout is TRADES:
-            times = table.parse("time", parse_time_ns)
-            table.refuse("time", np.array(times.values)[times.codes] > now_ns + MAX_EARLY_NS, "is in the future")
+            refuse_trades_after(table, now_ns + MAX_EARLY_NS)
         elif table.layout is DAILY:
-            days = table.parse("date", parse_date)
+            days = dates_of(table)
             ends_ns = np.array([day_end_ns(day) for day in days.values])
             table.refuse("date", ends_ns[days.codes] > now_ns, "has not ended, so it has no close")

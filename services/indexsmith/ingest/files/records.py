@@ -1,12 +1,31 @@
 """Reads the small files, whose rows each become one message."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from indexsmith.ingest.files.table import Table
+from indexsmith.ingest.files.table import BadRowsError, Table
 
 Record = TypeVar("Record")
 Parsers = Mapping[str, Callable[[str], Any]]
+# A table, and a position in it.
+Place = tuple[Table, int]
+
+
+class Conflicts:
+    """Rows that share a key and differ. None is better than another, so all go or none does."""
+
+    def __init__(self) -> None:
+        self._causes: dict[Table, dict[int, str]] = {}
+
+    def add(self, first: Place, second: Place, every: Iterable[Place], cause: str, advice: str = "") -> None:
+        if not (first[0].may_skip_rows and second[0].may_skip_rows):
+            second[0].fail(second[1], f"{cause} than {first[0].place(first[1])}{advice}")
+        for table, position in every:
+            self._causes.setdefault(table, {})[position] = f"{cause} than another row{advice}"
+
+    def raise_any(self) -> None:
+        if self._causes:
+            raise BadRowsError(self._causes)
 
 
 def read_columns(table: Table, parsers: Parsers, numbers: Sequence[str] = ()) -> list[dict[str, Any]]:
@@ -25,13 +44,16 @@ def distinct(
     conflict: str,
 ) -> list[Record]:
     """In order of their keys. Two that differ and share a key are a fault, worded by `conflict` from the key."""
-    found: dict[tuple[Any, ...], tuple[Record, Table, int]] = {}
+    found: dict[tuple[Any, ...], list[tuple[Record, Place]]] = {}
     for table in tables:
         for position, record in enumerate(records_of(table)):
-            earlier, other, other_position = found.setdefault(key_of(record), (record, table, position))
-            if earlier != record:
-                table.fail(position, f"{conflict.format(*key_of(record))} than {other.place(other_position)}")
-    return [found[key][0] for key in sorted(found)]
+            found.setdefault(key_of(record), []).append((record, (table, position)))
+    conflicts = Conflicts()
+    for key, rows in found.items():
+        if other := next((place for record, place in rows if record != rows[0][0]), None):
+            conflicts.add(rows[0][1], other, (place for _, place in rows), conflict.format(*key))
+    conflicts.raise_any()
+    return [found[key][0][0] for key in sorted(found)]
 
 
 def warn_of_unread_columns(tables: Sequence[Table], warnings: list[str]) -> None:

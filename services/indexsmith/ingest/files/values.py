@@ -27,6 +27,10 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "y", "t", "1"), True) | dict.fromkeys(
 )
 
 
+class UnsettledError(ValueError):
+    """The cell casts doubt on its whole file, so setting its row aside would not do."""
+
+
 def tidy(text: str) -> str:
     """Full-width letters, no-break spaces and the like become their plain forms."""
     return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
@@ -51,7 +55,7 @@ def parse_currency(text: str) -> str:
 
 def parse_trade_id(text: str) -> str:
     """A data frame with a gap in the column saves 101 as 101.0."""
-    return re.sub(r"^(\d+)\.0$", r"\1", text)
+    return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
 
 
 def parse_time_ns(text: str) -> int:
@@ -126,5 +130,5 @@ def parse_number(text: str, mark: str | None) -> float:
     if not _NUMBERS[mark or "."].fullmatch(text):
         raise ValueError("is not a number" + (" with a decimal comma, as the others are" if mark == "," else ""))
     if mark is None and re.search("[.,]", text):
-        raise ValueError("could be a thousand times as large or small; save numbers with a decimal point only")
+        raise UnsettledError("could be a thousand times as large or small; give --decimal point or --decimal comma")
     return float(re.sub(rf"[^\d{mark or '.'}eE+-]", "", text).replace(",", "."))
