@@ -4,7 +4,7 @@ RELEASED_SCHEMA := proto/released.binpb
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .DELETE_ON_ERROR:
-.PHONY: help demo test lint check-install format generate lock up down
+.PHONY: help demo test bench lint check-install format generate lock up down
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-14s %s\n", $$1, $$2}' Makefile
@@ -14,6 +14,9 @@ demo: .venv/installed ## Run a simulated market through every service, then repl
 
 test: .venv/installed-dev ## Run the tests; pass pytest options in ARGS
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+bench: .venv/installed-dev ## Import N and 10 N trades, and compare time and peak memory; pass options in ARGS
+	@$(BIN)/python -m tools.bench $(ARGS)
 
 lint: .venv/installed-dev ## Check style, types, protobuf files, import rules and generated code
 	$(BIN)/ruff check .

@@ -43,7 +43,7 @@ class Conventions:
             return parse_number(text, self.decimal_mark) if text else 0.0
         except ValueError as error:
             # Were such rows set aside, their place in the file would decide how all the others are read.
-            if decimal_mark([text]) and not self._options.decimal:
+            if decimal_mark([text]) and not (self._options.decimal and self._is_delimited):
                 raise UnsettledError(f"{error}; the file has both decimal marks, so give --decimal") from None
             raise
 

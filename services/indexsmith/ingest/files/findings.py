@@ -13,11 +13,12 @@ COLUMNS = ("check", "date", "asset", "detail")
 _HEADINGS = {
     SUPPLY_JUMP: "Supply jumps in one day",
     STALE_PRICE: "Stale prices",
-    MIGRATION: "Migrations in which both assets are listed, and may be counted twice",
+    MIGRATION: "Possible migrations, with the old and the new asset both listed",
     RENAMED: "Symbols with several names, read as one asset (--symbol SYMBOL:NAME=ASSET parts them)",
     KEPT_APART: "Symbols or names read as several assets (--symbol SYMBOL=ASSET joins them)",
 }
-_MAX_NAMED = 8
+_MAX_NAMED = 6
+_MAX_DATES = 2
 
 
 class Finding(NamedTuple):
@@ -34,11 +35,12 @@ def summary(findings: Sequence[Finding]) -> list[str]:
     lines = []
     for check, heading in _HEADINGS.items():
         found = sorted((each for each in findings if each.check == check), key=lambda each: -each.size)
-        largest: dict[str, str] = {}
+        dates: dict[str, list[str]] = {}
         for each in found:
-            largest.setdefault(each.asset, f"{each.asset} ({each.date})")
+            dates.setdefault(each.asset, []).append(each.date)
         if found:
-            named = ", ".join(list(largest.values())[:_MAX_NAMED])
+            largest = list(dates)[:_MAX_NAMED]
+            named = ", ".join(f"{asset} ({' and '.join(sorted(dates[asset][:_MAX_DATES]))})" for asset in largest)
             lines.append(f"{heading}: {len(found):,}{', such as' if len(found) > 1 else ', in'} {named}.")
     return lines
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from indexsmith.ingest.files.findings import KEPT_APART, RENAMED, Finding
+from indexsmith.ingest.files.layouts import squeezed
 from indexsmith.ingest.files.symbol_book import SymbolBook, shared_symbol
 from indexsmith.ingest.files.table import Coded, Table
 from indexsmith.ingest.files.values import parse_name
@@ -70,11 +71,12 @@ class Identities:
                 continue
             position = all_days.index(seen.day)
             before = names_on[all_days[position - 1]] if position else []
-            old = next((each.name for each in before if _continues(each, seen)), None)
+            respelt = [name for names in holders for name in names if squeezed(name) == squeezed(seen.name)]
+            old = next(iter(respelt + [each.name for each in before if _continues(each, seen)]), None)
             names = next((names for names in holders if old in names), None)
             if names and not any(_meet(names, seen.name, each) for each in names_on.values()):
                 names.append(seen.name)
-                detail = f"{old} and {seen.name} are read as one asset, as the supply goes on"
+                detail = f"{old} and {seen.name} are read as one asset"
                 self.findings.append(Finding(RENAMED, seen.day.isoformat(), symbol, detail))
                 continue
             if holders:
