@@ -119,6 +119,12 @@ def test_a_strike_file(write):
         read(write("s.csv", STRIKES + "gemini,ETH,USD,9,other"))
 
 
+def test_a_guess_at_the_code_page_of_remarks_is_reported(write):
+    table, warnings = read_table(write("s.csv", STRIKES.replace("busted", "annulé").encode("cp1252")), [STRIKE]), []
+    assert read_strikes([table], warnings)[0].reason == "annulé"
+    assert warnings == ["s.csv: is not UTF-8, and is read as cp1252; --encoding names another code page."]
+
+
 def test_import_refuses_a_strike_file(cli, write):
     outcome = cli("import", write("s.csv", STRIKES))
     assert (outcome.status, "s.csv: is a strike file" in outcome.err) == (2, True)

@@ -10,7 +10,9 @@ from indexsmith.ingest.files import grid
 from indexsmith.ingest.files.importing import read_for_import
 from indexsmith.ingest.files.options import FileOptions
 from indexsmith.ingest.files.spill import Sorter
-from tests.support import ns, payloads, run
+from indexsmith.runtime.kafka import submitter
+from indexsmith.v1.notice_pb2 import Receipt
+from tests.support import ns, payloads, read_csv, run
 from tests.test_files import read
 from tools.bench import import_trades, write_trades
 
@@ -47,6 +49,11 @@ def test_trades_go_in_order_once_each_with_one_submission_an_interval(write):
     assert first.trades.trade_ids == sorted("~" + hashlib.blake2b(each, digest_size=8).hexdigest() for each in contents)
     assert (second.trades.trade_ids, second.trades.times_ns) == (["9", "10"], [ns("2025-01-01T00:00:07Z")] * 2)
     assert [first.clock.time_ns, second.clock.time_ns] == [ns("2025-01-01T00:00:05Z"), ns("2025-01-01T00:00:10Z")]
+
+
+def test_within_one_stamp_trades_with_no_id_come_first(write):
+    (only,) = batches(read_for_import([write("t.csv", TRADES + trade(0, 101, 7) + trade(0, 102))], NOW))
+    assert only.trades.prices == [102, 101]
 
 
 @pytest.mark.usefixtures("small_chunks")
@@ -139,6 +146,24 @@ def test_a_symbol_that_two_assets_share_stops_the_import_on_the_days_that_they_d
     with pytest.raises(InputError, match=r"late\.csv: row 2: A is the symbol of one and two; choose with --symbol A="):
         read_for_import([facts, early, late], NOW)
     assert read_for_import([facts, late], NOW, options=FileOptions(symbols={"a": "two"})).markets[0].asset == "two"
+
+
+def test_the_command_sends_what_it_read(cli, write, tmp_path, monkeypatch):
+    sent = []
+
+    def take(settings, submissions, wait_s):
+        sent.extend(submissions)
+        return Receipt()
+
+    monkeypatch.setattr(submitter, "import_submissions", take)
+    files = [write("XBTUSD.csv", "1735689607,110,1\n1735689600,100,1\n1735689601,x,1\n")]
+    files += [write("d.csv", DAILY + "2024-01-01,a,1,1,1\n2024-01-02,a,1,3,1\n")]
+    assert (cli("import", *files).status, sent) == (2, [])
+    outcome = cli("import", *files, "--reject-bad-rows", "--data-checks", tmp_path / "checks.csv")
+    assert (outcome.status, "Bad rows set aside: 1." in outcome.err) == (0, True)
+    assert [price for each in sent for price in each.trades.prices] == [100, 110]
+    assert [row.row for each in sent for row in each.bad_rows] == [3]
+    assert [row["detail"] for row in read_csv(tmp_path / "checks.csv")] == ["supply goes from 1 to 3: +200%"]
 
 
 def test_the_benchmark_gets_every_trade_recorded(tmp_path):

@@ -25,21 +25,22 @@ class _StrictLoader(yaml.SafeLoader):
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         event: Any = self.peek_event()  # type: ignore[no-untyped-call]
+        mark: Any = event.start_mark
         too_deep = f"is nested deeper than the limit of {MAX_DEPTH} levels"
         self._depth += 1
         if self._depth > MAX_DEPTH:
-            raise yaml.MarkedYAMLError(problem=too_deep, problem_mark=event.start_mark)
+            raise yaml.MarkedYAMLError(problem=too_deep, problem_mark=mark)
         node: Any = super().compose_node(parent, index)
         self._depth -= 1
         if not isinstance(event, yaml.AliasEvent):
             self._extents[id(node)] = self._extent_of(node)
         elif id(node) not in self._extents:
-            raise yaml.MarkedYAMLError(problem="an alias stands within its own anchor", problem_mark=event.start_mark)
+            raise yaml.MarkedYAMLError(problem="an alias stands within its own anchor", problem_mark=mark)
         count, depth = self._extents[id(node)]
         if count > MAX_VALUES or depth > MAX_DEPTH:
             too_many = f"has more than the limit of {MAX_VALUES:,} values, with its aliases written out"
             problem = too_many if count > MAX_VALUES else too_deep
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
         return node
 
     def _extent_of(self, node: yaml.Node) -> tuple[int, int]:

@@ -10,7 +10,8 @@ from indexsmith.ingest.feed import MarketData
 from indexsmith.ingest.files.bad_rows import BadRows, sifted
 from indexsmith.ingest.files.layouts import TRADES
 from indexsmith.ingest.files.options import NO_OPTIONS, FileOptions
-from indexsmith.ingest.files.reader import ANY_LAYOUT, add_doubts, read_all_but_trades, refuse_future_rows, remarks_on
+from indexsmith.ingest.files.reader import ANY_LAYOUT, add_doubts, read_all_but_trades, refuse_future_rows
+from indexsmith.ingest.files.records import remarks_on
 from indexsmith.ingest.files.sorted_trades import SortedTrades
 from indexsmith.ingest.files.source import Source, refuse_idle_options, within_memory
 from indexsmith.ingest.files.spill import RUN_ROWS

@@ -20,6 +20,7 @@ from indexsmith.ingest.files.identities import Identities
 from indexsmith.ingest.files.inputs import read_inputs
 from indexsmith.ingest.files.layouts import ACTIONS, ASSETS, DAILY, EXCHANGES, INPUTS, MEMBERS, TRADES, Layout
 from indexsmith.ingest.files.members import read_member_lists
+from indexsmith.ingest.files.records import remarks_on
 from indexsmith.ingest.files.source import within_memory
 from indexsmith.ingest.files.symbol_book import SymbolBook
 from indexsmith.ingest.files.table import Table
@@ -79,13 +80,6 @@ def read_all_but_trades(
         bad_rows.take_from(table)
         data.warnings += remarks_on(table)
     return data
-
-
-def remarks_on(table: Table) -> list[str]:
-    remarks = [f"{table.path.name}: row {row} is a total, and is not read." for row in table.totals[:1]]
-    if table.encoding_is_guessed and ("name" in table or "reason" in table):
-        remarks.append(f"{table.path.name}: is not UTF-8, and is read as cp1252; --encoding names another code page.")
-    return remarks
 
 
 def add_doubts(data: MarketData, bad_rows: BadRows) -> None:

@@ -56,6 +56,13 @@ def distinct(
     return [found[key][0][0] for key in sorted(found)]
 
 
+def remarks_on(table: Table) -> list[str]:
+    remarks = [f"{table.path.name}: row {row} is a total, and is not read." for row in table.totals[:1]]
+    if table.encoding_is_guessed and ("name" in table or "reason" in table):
+        remarks.append(f"{table.path.name}: is not UTF-8, and is read as cp1252; --encoding names another code page.")
+    return remarks
+
+
 def warn_of_unread_columns(tables: Sequence[Table], warnings: list[str]) -> None:
     """A misspelt column would otherwise pass as an absent one."""
     for table in tables:

@@ -18,8 +18,8 @@ from indexsmith.v1.market_pb2 import Market
 MarketKey = tuple[str, str, str]
 # Market, id, time, price, quantity and row number.
 FileTrade = tuple[MarketKey, str, int, float, float, int]
-# Market, id, time, price, quantity, file number and row number.
-_Placed = tuple[MarketKey, str, int, float, float, int, int]
+# Market, id, time, length of the id in the file, price, quantity, file number and row number.
+_Placed = tuple[MarketKey, str, int, int, float, float, int, int]
 # Time, market, length of the id, id, price and quantity: within one stamp, the exchange's own count gives the order.
 _Timed = tuple[int, MarketKey, int, str, float, float]
 
@@ -38,19 +38,20 @@ class SortedTrades:
 
     def add(self, file: int, trades: Iterable[FileTrade]) -> None:
         for market, trade_id, time_ns, price, quantity, row in trades:
-            (self._by_id if trade_id else self._without_id).add((market, trade_id, time_ns, price, quantity, file, row))
+            sorter = self._by_id if trade_id else self._without_id
+            sorter.add((market, trade_id, time_ns, len(trade_id), price, quantity, file, row))
 
     def finish(self, assets: Mapping[str, str]) -> None:
         """`assets` gives the asset of a symbol."""
-        for _, equals in groupby(self._without_id, key=itemgetter(0, 2, 3, 4, 5)):
-            for occurrence, (market, _, time_ns, price, quantity, file, row) in enumerate(equals, start=1):
+        for _, equals in groupby(self._without_id, key=itemgetter(0, 2, 4, 5, 6)):
+            for occurrence, (market, _, time_ns, _, price, quantity, file, row) in enumerate(equals, start=1):
                 trade_id = _derived_id(time_ns, price, quantity, occurrence)
-                self._by_id.add((market, trade_id, time_ns, price, quantity, file, row))
+                self._by_id.add((market, trade_id, time_ns, 0, price, quantity, file, row))
         self._without_id = Sorter(self._run_rows)
         for _, copies in groupby(self._by_id, key=itemgetter(0, 1)):
             if earliest := self._agreed(copies):
-                market, trade_id, time_ns, price, quantity, file, row = earliest
-                self._by_time.add((time_ns, market, len(trade_id), trade_id, price, quantity))
+                market, trade_id, time_ns, id_length, price, quantity, file, row = earliest
+                self._by_time.add((time_ns, market, id_length, trade_id, price, quantity))
                 self.market_days.setdefault((market, time_ns // DAY_NS), (file, row))
         self._by_id = Sorter(self._run_rows)
         self._by_time.finish()
@@ -74,14 +75,14 @@ class SortedTrades:
         """The earliest of the rows that have one id, unless they differ."""
         equal = [next(copies)]
         for copy in copies:
-            if copy[3:5] == equal[0][3:5]:
+            if copy[4:6] == equal[0][4:6]:
                 equal.append(copy)
                 continue
             cause = f"trade {copy[1]!r} has another price or quantity in"
             if self._bad_rows is None:
-                first, second = sorted((equal[0][5:], copy[5:]))
+                first, second = sorted((equal[0][6:], copy[6:]))
                 raise InputError(f"{self.place(*second)}: {cause} {self.place(*first)}")
-            for market, trade_id, time_ns, price, quantity, file, row in chain(equal, [copy], copies):
+            for market, trade_id, time_ns, _, price, quantity, file, row in chain(equal, [copy], copies):
                 text = ",".join((format_time(time_ns), *market, repr(price), repr(quantity), trade_id))
                 self._bad_rows.add(self._paths[file], Misfit(row, f"{cause} another row", text))
             return None
