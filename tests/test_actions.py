@@ -330,9 +330,7 @@ def test_a_redenomination_between_two_ticks_moves_no_tick_and_no_settlement(pric
 @pytest.mark.parametrize("pricing", PRICINGS, ids=lambda each: each["spot"])
 def test_a_redenomination_restates_the_rate_that_is_held_for_a_halted_asset(pricing):
     data = market(action("redenominate", "02-06", asset="A", ratio=10, time_ns=CLOSE - 100 * SECOND_NS), until="02-05")
-    data.trades = columns(
-        [Trade(CLOSE - 90_000 * SECOND_NS + 4 * 3600 * SECOND_NS, 5), Trade(CLOSE - 200 * SECOND_NS, 3, base="B")]
-    )
+    data.trades = columns([Trade(CLOSE - 7200 * SECOND_NS, 5), Trade(CLOSE - 200 * SECOND_NS, 3, base="B")])
     data.until_ns = CLOSE + 60 * SECOND_NS
     levels = payloads(run(top_three(pricing=pricing), data, tick_interval_ns=60 * SECOND_NS), "level")
     assert ({level.text for level in levels}, levels[-1].time_ns) == ({"1000.00"}, data.until_ns)
