@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 _SCALE = 10
@@ -80,8 +81,12 @@ def main() -> None:
     if arguments.file:
         print(json.dumps(import_trades(arguments.file)))
         return
-    small, large = measure(arguments.trades), measure(_SCALE * arguments.trades)
-    time_ratio, memory_ratio = large.seconds / small.seconds, large.peak_mib / small.peak_mib
+    # A machine's speed drifts, so the small size gets as much running as the large, half before it and half after.
+    small = [measure(arguments.trades) for _ in range(_SCALE // 2)]
+    large = measure(_SCALE * arguments.trades)
+    small += [measure(arguments.trades) for _ in range(_SCALE // 2)]
+    time_ratio = large.seconds / fmean(each.seconds for each in small)
+    memory_ratio = large.peak_mib / min(each.peak_mib for each in small)
     print(f"time ratio {time_ratio:.1f} (target: at most {_MAX_TIME_RATIO})")
     print(f"memory ratio {memory_ratio:.2f} (target: at most {_MAX_MEMORY_RATIO})")
     sys.exit(time_ratio > _MAX_TIME_RATIO or memory_ratio > _MAX_MEMORY_RATIO)
