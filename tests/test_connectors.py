@@ -2,6 +2,8 @@
 
 import json
 import logging
+import subprocess
+import sys
 import time
 from itertools import pairwise
 
@@ -170,6 +172,12 @@ def test_a_reply_that_cannot_be_used_leaves_a_gap_with_its_cause(text, reason):
     exchange.refuse("trades", times=99, status=200, text=text)
     (gap,) = follow(exchange, NOW).gaps
     assert (gap.missing, reason in gap.reason) == (1, True)
+
+
+def test_a_frame_or_a_reply_over_the_limit_is_refused_within_a_gibibyte():
+    capped = "import resource, pytest; resource.setrlimit(resource.RLIMIT_DATA, (1 << 30,) * 2); pytest.main()"
+    line = [sys.executable, "-c", capped, "-q", __file__, "-k", "loses_nothing or (its_cause and large)"]
+    assert "2 passed" in subprocess.run(line, capture_output=True, text=True, timeout=120).stdout
 
 
 @pytest.mark.parametrize("price", ["NaN", "inf", "-1", "0", None, "x"])

@@ -1,1 +1,1 @@
-"""Loopback servers that answer as the exchanges and CoinGecko are documented to."""
+"""Loopback servers that answer for the exchanges and CoinGecko."""
