@@ -3,6 +3,7 @@
 import asyncio
 import threading
 import time
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from aiohttp import web
@@ -15,16 +16,16 @@ class Request(NamedTuple):
     headers: dict
 
 
-class StandIn:
+class StandIn(ABC):
     def __init__(self):
         self.requests = []
         # Given a request, it may return a reply in place of the usual one.
         self.interfere = lambda request: None
         self._loop = asyncio.new_event_loop()
 
+    @abstractmethod
     def routes(self):
         """By path, a function from a request to JSON or to a response."""
-        raise NotImplementedError
 
     def refuse(self, path_part, times=1, status=429, **reply):
         left = iter(range(times))
