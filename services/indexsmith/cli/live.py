@@ -12,7 +12,7 @@ import typer
 from indexsmith.cli.options import STORE_HELP, Definitions, Format, FormatOption, chosen_symbols
 from indexsmith.cli.output import print_table, progress, warn
 from indexsmith.core.errors import InputError
-from indexsmith.core.times import SECOND_NS, format_time
+from indexsmith.core.times import format_time
 
 if TYPE_CHECKING:
     from indexsmith.methodology.definition import Catalogue
@@ -75,9 +75,7 @@ def run(
     It prints each level as: time, series, level, flags.
     """
     import threading
-    import uuid
 
-    from indexsmith.ingest.feed import start_submission
     from indexsmith.methodology.catalogue import load_catalogue
     from indexsmith.runtime.settings import load_settings
     from indexsmith.runtime.standalone import run_standalone
@@ -87,15 +85,7 @@ def run(
         raise InputError("`run` keeps its record in a folder; for a ClickHouse server, use `indexsmith serve`")
     settings, catalogue, stop = load_settings(), load_catalogue(definitions), threading.Event()
     symbols = chosen_symbols(index or [DEFAULT_INDEX], list(catalogue))
-    start = start_submission(
-        uuid.uuid4().hex[:16],
-        catalogue,
-        symbols,
-        batch_size=settings.batch_size,
-        tick_interval_ns=settings.tick_s * SECOND_NS,
-        grace_ns=settings.grace_s * SECOND_NS,
-        wall_ns=time.time_ns(),
-    )
+    start = settings.start_submission(catalogue, symbols, wall_clock=True)
     start_logging(settings.log_level)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

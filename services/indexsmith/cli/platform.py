@@ -1,7 +1,5 @@
 """`serve`."""
 
-import time
-import uuid
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,7 +17,6 @@ from indexsmith.cli.options import (
     optional_date,
 )
 from indexsmith.core.errors import InputError
-from indexsmith.core.times import SECOND_NS
 
 if TYPE_CHECKING:
     from indexsmith.v1.submission_pb2 import Submission
@@ -59,7 +56,6 @@ def serve(
 
     Other settings come from INDEXSMITH_* environment variables; docs/operating.md lists them.
     """
-    from indexsmith.ingest.feed import start_submission
     from indexsmith.methodology.catalogue import load_catalogue
     from indexsmith.runtime.kafka import services
     from indexsmith.runtime.settings import load_settings
@@ -74,16 +70,8 @@ def serve(
     symbols, start_date = chosen_symbols(index or ["all"], list(catalogue)), optional_date("--from", start)
 
     def first_submission(shard_count: int) -> "Submission":
-        return start_submission(
-            uuid.uuid4().hex[:16],
-            catalogue,
-            symbols,
-            start_date=start_date,
-            shard_count=shard_count,
-            batch_size=settings.batch_size,
-            tick_interval_ns=settings.tick_s * SECOND_NS,
-            grace_ns=settings.grace_s * SECOND_NS,
-            wall_ns=time.time_ns() if wall_clock or live else None,
+        return settings.start_submission(
+            catalogue, symbols, wall_clock=wall_clock or live, start_date=start_date, shard_count=shard_count
         )
 
     services.serve(

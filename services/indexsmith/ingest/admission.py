@@ -38,12 +38,8 @@ class Admission:
     # The digests of imported batches, oldest first. They tell a repeated file once its trade ids are forgotten.
     batches: dict[int, None] = field(default_factory=dict)
 
-    def is_whole_repeat(self, batch: TradeBatch) -> bool:
-        return _digest(batch) in self.batches
-
-    def remember_whole(self, batch: TradeBatch) -> None:
-        if all(batch.trade_ids):
-            self.batches[_digest(batch)] = None
+    def remember_whole(self, digest: int) -> None:
+        self.batches[digest] = None
         if len(self.batches) > _MAX_BATCHES:
             self.batches = dict.fromkeys(list(self.batches)[_MAX_BATCHES // 10 :])
 
@@ -89,7 +85,7 @@ class Admission:
                 self.seen[market] = {key: trade for key, trade in trades.items() if trade[0] >= before_ns}
 
 
-def _digest(batch: TradeBatch) -> int:
+def digest_of(batch: TradeBatch) -> int:
     return int.from_bytes(hashlib.blake2b(batch.SerializeToString(), digest_size=8).digest())
 
 

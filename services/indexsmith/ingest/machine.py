@@ -5,7 +5,7 @@ from datetime import date
 from indexsmith.core.exchanges import Eligibility
 from indexsmith.core.times import DAY_NS, EARLIEST_NS, LATEST_NS, day_end_ns, utc_date
 from indexsmith.ingest import checks
-from indexsmith.ingest.admission import MAX_LATE_NS, shard_batches
+from indexsmith.ingest.admission import MAX_LATE_NS, digest_of, shard_batches
 from indexsmith.ingest.clock import Clock
 from indexsmith.ingest.contributors import quarter_of
 from indexsmith.ingest.intake import IngestState as IngestState
@@ -97,14 +97,15 @@ class IngestMachine(ReferenceIntake):
         if fault := checks.fault_in_batch(batch):
             self._reject(fault, len(batch.times_ns), Submission(trades=batch))
             return
-        if not state.start.wall_clock and state.admission.is_whole_repeat(batch):
+        digest = None if state.start.wall_clock else digest_of(batch)
+        if digest in state.admission.batches:
             self._count("trades already recorded", len(batch.times_ns))
             return
         trades, repeats, refused = state.admission.admit(batch, self._now_ns, state.start.wall_clock, self._symbols_on)
         for reason, columns in refused.items():
             self._reject(reason, len(columns.times_ns), Submission(trades=columns.to_batch()))
-        if not (refused or state.start.wall_clock):
-            state.admission.remember_whole(batch)
+        if digest is not None and not refused and all(batch.trade_ids):
+            state.admission.remember_whole(digest)
         self._count("trades already recorded", repeats)
         self._count("trades recorded", len(trades.times_ns))
         state.contributors.add_trades(trades)

@@ -13,6 +13,7 @@ from indexsmith.rates.markets import (
     Integers,
     MarketTable,
     Trades,
+    add_to_ring,
     keep_latest,
     no_floats,
     no_integers,
@@ -88,10 +89,8 @@ class Blended:
         return Blend(AssetRates(np.where(np.isnan(values), held, values), ~fresh), contributing, usdc)
 
     def _record(self, hour: int, trades: Trades) -> None:
-        self.quantities[np.arange(max(self.last_hour, hour - HOURS) + 1, hour + 1) % HOURS] = 0
+        trades = add_to_ring(self.quantities, HOUR_NS, self.last_hour, hour, trades)
         self.last_hour = hour
-        trades = trades.where(trades.times_ns // HOUR_NS > hour - HOURS)
-        np.add.at(self.quantities, (trades.times_ns // HOUR_NS % HOURS, trades.markets), trades.quantities)
         keep_latest(self.last_times_ns, self.last_prices, trades)
 
     def _usdc(self, weights: Floats, ages_ns: Integers, table: MarketTable) -> float:

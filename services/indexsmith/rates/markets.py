@@ -97,3 +97,12 @@ class MarketTable:
         self.in_usdc = np.append(self.in_usdc, quote == USDC)
         self.prices_usdc = np.append(self.prices_usdc, is_usdc_price)
         self.order = np.array(sorted(range(len(self.keys)), key=self.keys.__getitem__))
+
+
+def add_to_ring(ring: Floats, span_ns: int, last: int, newest: int, trades: Trades) -> Trades:
+    """Turns a ring of quantities, [span, market], on from span `last`. Returns the trades that fall in it."""
+    size = len(ring)
+    ring[np.arange(max(last, newest - size) + 1, newest + 1) % size] = 0
+    trades = trades.where(trades.times_ns // span_ns > newest - size)
+    np.add.at(ring, (trades.times_ns // span_ns % size, trades.markets), trades.quantities)
+    return trades

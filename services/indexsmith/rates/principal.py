@@ -13,6 +13,7 @@ from indexsmith.rates.markets import (
     Integers,
     MarketTable,
     Trades,
+    add_to_ring,
     keep_latest,
     no_floats,
     no_integers,
@@ -67,10 +68,8 @@ class Principal:
         return AssetRates(self.held.copy(), stale)
 
     def _record(self, day: int, trades: Trades) -> None:
-        self.quantities[np.arange(max(self.last_day, day - DAYS) + 1, day + 1) % DAYS] = 0
+        trades = add_to_ring(self.quantities, DAY_NS, self.last_day, day, trades)
         self.last_day = day
-        trades = trades.where(trades.times_ns // DAY_NS > day - DAYS)
-        np.add.at(self.quantities, (trades.times_ns // DAY_NS % DAYS, trades.markets), trades.quantities)
         keep_latest(self.last_times_ns, self.last_prices, trades)
 
 

@@ -1,5 +1,9 @@
 """Settings of the runners and the feeds, from INDEXSMITH_* environment variables."""
 
+import time
+import uuid
+from collections.abc import Sequence
+from datetime import date
 from typing import Annotated, Literal
 
 from pydantic import (
@@ -15,9 +19,12 @@ from pydantic import (
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from indexsmith.core.errors import InputError
+from indexsmith.core.times import SECOND_NS
 from indexsmith.core.topics import Topic
 from indexsmith.ingest.coingecko.client import Access
-from indexsmith.ingest.feed import DEFAULT_BATCH_SIZE, DEFAULT_GRACE_S
+from indexsmith.ingest.feed import DEFAULT_BATCH_SIZE, DEFAULT_GRACE_S, start_submission
+from indexsmith.methodology.definition import Catalogue
+from indexsmith.v1.submission_pb2 import Submission
 
 
 class VenueAddress(BaseModel):
@@ -62,6 +69,27 @@ class Settings(BaseSettings):
     def coingecko(self) -> Access:
         return Access(
             self.coingecko_key.get_secret_value(), self.coingecko_plan, self.coingecko_url, self.coingecko_per_minute
+        )
+
+    def start_submission(
+        self,
+        catalogue: Catalogue,
+        symbols: Sequence[str],
+        *,
+        wall_clock: bool,
+        start_date: date | None = None,
+        shard_count: int = 1,
+    ) -> Submission:
+        return start_submission(
+            uuid.uuid4().hex[:16],
+            catalogue,
+            symbols,
+            start_date=start_date,
+            shard_count=shard_count,
+            batch_size=self.batch_size,
+            tick_interval_ns=self.tick_s * SECOND_NS,
+            grace_ns=self.grace_s * SECOND_NS,
+            wall_ns=time.time_ns() if wall_clock else None,
         )
 
     def topic_name(self, topic: Topic) -> str:

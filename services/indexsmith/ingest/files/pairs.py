@@ -12,7 +12,7 @@ _QUOTES = re.findall(
 )
 # They settle names such as XBTUSD, which could be XB in TUSD.
 _BASES = frozenset(re.findall(r"\w+", "BTC XBT ETH XRP SOL BNB LTC BCH ADA DOGE DOT USDT USDC SHIB ARB BAT GRT APT"))
-_KRAKEN_SYMBOLS = {"XBT": "BTC", "XDG": "DOGE"}
+KRAKEN_SYMBOLS = {"XBT": "BTC", "XDG": "DOGE"}
 # Its oldest pairs mark coins with X and money with Z.
 _KRAKEN_MARKED = re.compile(r"X(XBT|ETH|ETC|LTC|XRP|XLM|XMR|ZEC|XDG|REP|MLN)[XZ](USD|EUR|GBP|JPY|CAD|XBT|ETH)")
 
@@ -29,7 +29,7 @@ def parse_pair(text: str, exchange: str = "", hint: str = "") -> tuple[str, str]
 
 def usual_symbols(base: str, quote: str) -> tuple[str, str]:
     """For Kraken alone: elsewhere XBT may be another asset."""
-    return _KRAKEN_SYMBOLS.get(base, base), _KRAKEN_SYMBOLS.get(quote, quote)
+    return KRAKEN_SYMBOLS.get(base, base), KRAKEN_SYMBOLS.get(quote, quote)
 
 
 def _split(text: str, exchange: str) -> tuple[str, str]:

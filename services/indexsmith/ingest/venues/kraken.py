@@ -4,11 +4,11 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any
 
 from indexsmith.core.times import MINUTE_NS, SECOND_NS
+from indexsmith.ingest.files.pairs import KRAKEN_SYMBOLS
 from indexsmith.ingest.files.values import parse_time_ns
 from indexsmith.ingest.live.rest import FeedError
 from indexsmith.ingest.venues.base import MAX_PAGES, Candle, Message, Pair, Refusal, SocketVenue, Trade, trade
 
-_STREAM_SYMBOLS = {"XBT": "BTC", "XDG": "DOGE"}
 _THROTTLED = ("EGeneral:Too many requests", "EAPI:Rate limit exceeded", "EService:Unavailable", "EService:Busy")
 
 
@@ -22,7 +22,7 @@ class Kraken(SocketVenue):
     min_reconnect_s = 5
 
     def symbol_of(self, symbol: str) -> str:
-        return _STREAM_SYMBOLS.get(symbol, symbol)
+        return KRAKEN_SYMBOLS.get(symbol, symbol)
 
     @staticmethod
     def is_throttled(reply: Any) -> bool:
