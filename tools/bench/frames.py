@@ -4,7 +4,7 @@ import asyncio
 import pickle
 import sys
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -54,11 +54,9 @@ class _Recorded(Venue):
     async def pairs(self) -> list[Pair]:
         return [Pair(_PAIRS[self.name].format(each), "", each, "USD") for each in self._assets]
 
-    async def stream(self, pairs: Sequence[Pair], stall_s: float) -> AsyncGenerator[list[Message], None]:
-        read = BUILT_IN[self.name].read_frame
+    async def stream(self, pairs: Sequence[Pair], stall_s: float) -> AsyncGenerator[Iterable[Message], None]:
         while True:
-            for frame in await self.waiting.get():
-                yield read(frame)
+            yield BUILT_IN[self.name].read_frames(await self.waiting.get())
             self.waiting.task_done()
 
     def trades_since(self, pair: Pair, since_ns: int, before_id: int | None) -> AsyncIterator[list[Trade]]:

@@ -1,9 +1,9 @@
 """Tells a trade that has been recorded before, by its market and id."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -16,7 +16,7 @@ from indexsmith.v1.market_pb2 import Market
 
 _FORGET_EVERY_NS = 10 * MINUTE_NS
 # Written in just one way, so that no two ids are one number.
-_NUMBER, _NUMBER_LIMIT = re.compile(r"0|[1-9][0-9]{0,17}"), 10**18
+_NUMBER, NUMBER_LIMIT = re.compile(r"0|[1-9][0-9]{0,17}"), 10**18
 _NUMBERS = msgspec.json.Decoder(list[int])
 Booleans = NDArray[np.bool_]
 
@@ -32,7 +32,7 @@ class RecentTrades:
         self._is_sorted_out = False
 
     def know(self, market: Market, trade_id: str, figures: tuple[int, float, float]) -> None:
-        self.seen.setdefault(_keys_of([names_of(market)])[0], {})[trade_id] = figures
+        self.seen.setdefault(_key_of(names_of(market)), {})[trade_id] = figures
         self._is_sorted_out = False
 
     def forget(self, before_ns: int) -> None:
@@ -46,7 +46,7 @@ class RecentTrades:
     def screen(self, trades: TradeArrays, is_sound: Booleans) -> tuple[Booleans, Booleans]:
         """Which repeat an id, and which of those have other figures. It remembers the rest, if they are sound."""
         self._sort_out()
-        keys, ids = _keys_of(trades.markets), _numbers_in(trades.trade_ids.tolist())
+        keys, ids = list(map(_key_of, trades.markets)), _numbers_in(trades.trade_ids.tolist())
         markets = self.numbered.numbers_of(keys)[trades.market_indexes]
         rows = Rows(markets, ids, trades.times_ns // SECOND_NS, marks_of(trades.prices, trades.quantities))
         earlier, numbered = np.full(len(ids), ABSENT), np.flatnonzero(ids != ABSENT)
@@ -76,19 +76,25 @@ class RecentTrades:
         self._is_sorted_out = True
 
 
-def _keys_of(markets: Sequence[MarketNames]) -> list[str]:
-    return [f"{exchange} {base}/{quote}" for exchange, base, quote, _ in markets]
+@lru_cache(maxsize=1 << 15)
+def _key_of(market: MarketNames) -> str:
+    exchange, base, quote, _ = market
+    return f"{exchange} {base}/{quote}"
+
+
+def number_of(trade_id: str) -> int:
+    """ABSENT for an id that is none."""
+    return int(trade_id) if _NUMBER.fullmatch(trade_id) else ABSENT
 
 
 def _numbers_in(ids: list[str]) -> Integers:
-    """ABSENT for an id that is none."""
-    text = f"[{','.join(ids)}]".encode()
-    with suppress(msgspec.DecodeError, OverflowError, RecursionError):
-        listed = _NUMBERS.decode(text)
-        numbers = np.array(listed, np.int64)
-        if len(listed) == len(ids) and msgspec.json.encode(listed) == text:
-            return np.where((numbers >= 0) & (numbers < _NUMBER_LIMIT), numbers, ABSENT)
-    return np.array([int(each) if _NUMBER.fullmatch(each) else ABSENT for each in ids], np.int64)
+    text = ",".join(ids).encode()
+    # JSON allows no leading zero.
+    with suppress(msgspec.DecodeError, OverflowError):
+        if not text.translate(None, b"0123456789,") and len(listed := _NUMBERS.decode(b"[%b]" % text)) == len(ids):
+            numbers = np.fromiter(listed, np.int64, len(ids))
+            return np.where(numbers < NUMBER_LIMIT, numbers, ABSENT)
+    return np.array(list(map(number_of, ids)), np.int64)
 
 
 def _find_within(rows: Rows, unknown: Integers, is_sound: Booleans, earlier: Integers) -> None:

@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Mapping
-from contextlib import aclosing, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import aclosing
 from typing import NamedTuple
 
 from indexsmith.core.markets import USD, USDC
@@ -12,8 +12,10 @@ from indexsmith.core.times import HOUR_NS, MINUTE_NS, SECOND_NS
 from indexsmith.ingest.live.outbox import Outbox
 from indexsmith.ingest.live.repair import HORIZON_NS, Repairs
 from indexsmith.ingest.live.rest import SHAPE_ERRORS, FeedError, backoff_s
+from indexsmith.ingest.live.runs import take_runs
+from indexsmith.ingest.live.sockets import end
 from indexsmith.ingest.live.tape import Hole, Tape
-from indexsmith.ingest.venues.base import Head, Malformed, Message, Pair, Reconnect, Refusal, Trade, Venue
+from indexsmith.ingest.venues.base import Burst, Head, Malformed, Message, Pair, Reconnect, Refusal, Trade, Venue
 from indexsmith.v1.feed_pb2 import Gap
 from indexsmith.v1.market_pb2 import Market
 
@@ -94,14 +96,14 @@ class Connector:
                 try:
                     await asyncio.wait([reading, changed], return_when=asyncio.FIRST_COMPLETED)
                 finally:
-                    await _end(changed)
+                    await end(changed)
                 if reading.done():
                     await reading
                     return
                 self._has_changed.clear()
                 self._choose(await self.venue.pairs())
         finally:
-            await _end(reading)
+            await end(reading)
 
     def _choose(self, pairs: list[Pair]) -> None:
         order = {symbol: place for place, symbol in enumerate(self._wanted)}
@@ -131,7 +133,7 @@ class Connector:
                     self._catch_up()
                 is_first, self._last_frame_ns = False, now_ns
                 is_last = False
-                for message in messages:
+                for message in self._take_burst(messages, now_ns) if isinstance(messages, Burst) else messages:
                     if isinstance(message, Trade):
                         self._take_trade(message, now_ns)
                     else:
@@ -156,6 +158,12 @@ class Connector:
         for tape in self._tapes.values():
             if tape.has_started and not (self.venue.announces_heads and tape.last_id is not None):
                 self.repairs.fill(tape, Hole(time_ns - _MARGIN_NS))
+
+    def _take_burst(self, burst: Burst, now_ns: int) -> Iterable[Message]:
+        """Returns what is left to take one by one."""
+        trades, is_taken = take_runs(burst.trades, self._tapes, self.venue.counts_trades, now_ns - HORIZON_NS, now_ns)
+        self._outbox.add_many(trades)
+        return burst.besides(is_taken)
 
     def _take_trade(self, trade: Trade, now_ns: int) -> None:
         pair, trade_id, time_ns, _, _ = trade
@@ -194,10 +202,3 @@ class Connector:
         self._forgotten_ns = now_ns
         for tape in self._tapes.values():
             tape.forget(now_ns - HORIZON_NS - _MARGIN_NS)
-
-
-async def _end(task: "asyncio.Task[object]") -> None:
-    task.cancel()
-    await asyncio.wait([task])
-    with suppress(asyncio.CancelledError):
-        task.exception()

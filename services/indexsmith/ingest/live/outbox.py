@@ -1,11 +1,10 @@
 """Gathers what the connectors find into submissions."""
 
 import asyncio
-from collections.abc import Iterator
-from itertools import count
-from operator import itemgetter
-from typing import Any
 
+import numpy as np
+
+from indexsmith.core.trade_arrays import TradeArrays, names_of
 from indexsmith.ingest.venues.base import Trade
 from indexsmith.v1.feed_pb2 import Coverage, Gap
 from indexsmith.v1.market_pb2 import Market
@@ -17,6 +16,9 @@ _MAX_WAITING = 200_000
 
 class Outbox:
     def __init__(self) -> None:
+        self._parts: list[TradeArrays] = []
+        self._count = 0
+        # Those that have come one by one since the last part.
         self._markets: list[Market] = []
         self._trades: list[Trade] = []
         self.coverage = Coverage()
@@ -27,9 +29,14 @@ class Outbox:
         self._markets.append(market)
         self._trades.append(trade)
 
+    def add_many(self, trades: TradeArrays) -> None:
+        self._close_part()
+        self._parts.append(trades)
+        self._count += len(trades.prices)
+
     @property
     def is_full(self) -> bool:
-        return len(self._trades) > _MAX_WAITING
+        return self._count + len(self._trades) > _MAX_WAITING
 
     async def wait_for_room(self) -> None:
         """While the platform is behind, a stream goes unread. What that loses is found like any other gap."""
@@ -38,23 +45,34 @@ class Outbox:
 
     def take(self) -> list[Submission]:
         """Coverage comes last, as it vouches for the trades before it."""
-        submissions = list(_in_batches(self._markets, self._trades))
+        self._close_part()
+        submissions = []
+        if self._count:
+            trades = TradeArrays.joined(self._parts)
+            for start in range(0, self._count, _MAX_IN_ONE):
+                submissions.append(Submission())
+                trades.take(slice(start, start + _MAX_IN_ONE)).write_to(submissions[-1].trades)
         if self.coverage.ListFields() or self.gaps or self.warnings:
             coverage = self.coverage if self.coverage.ListFields() else None
             submissions.append(Submission(coverage=coverage, gaps=self.gaps, warnings=self.warnings))
-        self._markets, self._trades, self.coverage, self.gaps, self.warnings = [], [], Coverage(), [], []
+        self._parts, self._count, self.coverage, self.gaps, self.warnings = [], 0, Coverage(), [], []
         return submissions
 
-
-def _in_batches(markets: list[Market], trades: list[Trade]) -> Iterator[Submission]:
-    for start in range(0, len(trades), _MAX_IN_ONE):
-        part, submission = slice(start, start + _MAX_IN_ONE), Submission()
+    def _close_part(self) -> None:
+        if not self._trades:
+            return
         # A message cannot be a key.
-        identities, batch = list(map(id, markets[part])), submission.trades
-        distinct = dict(zip(identities, markets[part], strict=True))
-        batch.markets.extend(distinct.values())
-        batch.market_indexes.extend(list(map(dict(zip(distinct, count())).__getitem__, identities)))
-        columns: list[Any] = [batch.trade_ids, batch.times_ns, batch.prices, batch.quantities]
-        for position, column in enumerate(columns, start=1):
-            column.extend(list(map(itemgetter(position), trades[part])))
-        yield submission
+        distinct = {id(each): each for each in self._markets}
+        positions = {identity: position for position, identity in enumerate(distinct)}
+        _, ids, times_ns, prices, quantities = zip(*self._trades, strict=True)
+        self._parts.append(
+            TradeArrays(
+                list(map(names_of, distinct.values())),
+                np.array([positions[id(each)] for each in self._markets], np.int64),
+                np.array(times_ns, np.int64),
+                np.array(prices, np.float64),
+                np.array(quantities, np.float64),
+                np.array(ids, object),
+            )
+        )
+        self._count, self._markets, self._trades = self._count + len(ids), [], []

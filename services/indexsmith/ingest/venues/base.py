@@ -2,19 +2,28 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Iterator, Sequence
+from contextlib import aclosing
+from dataclasses import dataclass
+from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
 import aiohttp
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from indexsmith.core.times import EARLIEST_NS, LATEST_NS
 from indexsmith.ingest.checks import LARGEST, SMALLEST
 from indexsmith.ingest.live.rest import MAX_MESSAGE_BYTES, SHAPE_ERRORS, FeedError, Rest
+from indexsmith.ingest.live.sockets import SocketReader
+from indexsmith.ingest.venues.bursts import Columns, Frame, Plain, read_plain
 
 # With the page sizes of these exchanges, that is far more than an hour of their busiest market.
 MAX_PAGES = 1_000
 _MAX_QUOTED = 120
+# Fewer frames are quicker to read one by one.
+_MIN_BURST = 64
 _decode = msgspec.json.Decoder().decode
 
 
@@ -64,6 +73,27 @@ class Candle(NamedTuple):
 Message = Trade | Head | Refusal | Malformed | Reconnect
 
 
+@dataclass
+class Burst:
+    """The messages of many frames. Its trades can be taken as columns instead."""
+
+    frames: Sequence[Frame]
+    read: Callable[[Frame], list[Message]]
+    trades: Columns
+    # Each trade's frame.
+    origins: NDArray[np.int64]
+
+    def __iter__(self) -> Iterator[Message]:
+        return chain.from_iterable(map(self.read, self.frames))
+
+    def besides(self, is_taken: NDArray[np.bool_]) -> Iterator[Message]:
+        """Those of each frame but the ones whose trades have all been taken."""
+        is_left = np.ones(len(self.frames), np.bool_)
+        is_left[self.origins] = False
+        is_left[self.origins[~is_taken]] = True
+        return chain.from_iterable(self.read(self.frames[place]) for place in np.flatnonzero(is_left).tolist())
+
+
 def trade(pair: str, trade_id: Any, time_ns: int, price: Any, quantity: Any) -> Trade:
     """From an exchange's own fields. Raises one of SHAPE_ERRORS for what cannot be a trade."""
     price, quantity = float(price), float(quantity)
@@ -97,8 +127,8 @@ class Venue(ABC):
         """The spot pairs that are open."""
 
     @abstractmethod
-    def stream(self, pairs: Sequence[Pair], stall_s: float) -> AsyncGenerator[list[Message], None]:
-        """Subscribes, and yields for each frame. Raises FeedError once the connection ends or falls silent."""
+    def stream(self, pairs: Sequence[Pair], stall_s: float) -> AsyncGenerator[Iterable[Message], None]:
+        """Subscribes, and yields as frames come. Raises FeedError once the connection ends or falls silent."""
 
     @abstractmethod
     def trades_since(self, pair: Pair, since_ns: int, before_id: int | None) -> AsyncIterator[list[Trade]]:
@@ -120,6 +150,7 @@ class SocketVenue(Venue):
     requests_per_s: ClassVar[float]
     # Sent when the stream is quiet, for an exchange that has no heartbeat of its own.
     ping: ClassVar[dict[str, str] | None] = None
+    plain: ClassVar[type[Plain] | None] = None
 
     def __init__(self, session: aiohttp.ClientSession, rest: str = "", stream: str = "", per_s: float = 0) -> None:
         """The last three replace the exchange's own addresses and pace."""
@@ -144,31 +175,28 @@ class SocketVenue(Venue):
         except (msgspec.DecodeError, *SHAPE_ERRORS) as error:
             return [Malformed(f"{type(error).__name__} in {data[:_MAX_QUOTED]!r}")]
 
-    async def stream(self, pairs: Sequence[Pair], stall_s: float) -> AsyncGenerator[list[Message], None]:
+    @classmethod
+    def read_frames(cls, frames: Sequence[Frame]) -> Iterable[Message]:
+        if cls.plain and len(frames) >= _MIN_BURST and (found := read_plain(frames, cls.plain, cls.columns_of)):
+            return Burst(frames, cls.read_frame, *found)
+        return [message for frame in frames for message in cls.read_frame(frame)]
+
+    @staticmethod
+    def columns_of(frames: list[Any]) -> Columns:
+        """For a venue with a `plain` form: the trades that `parse` finds in frames of that form."""
+        raise NotImplementedError
+
+    async def stream(self, pairs: Sequence[Pair], stall_s: float) -> AsyncGenerator[Iterable[Message], None]:
         try:
             async with asyncio.timeout(stall_s):
                 limit = aiohttp.ClientWSTimeout(ws_close=1)
                 socket = await self._session.ws_connect(self._stream_url, max_msg_size=MAX_MESSAGE_BYTES, timeout=limit)
-            async with socket:
+            async with socket, aclosing(SocketReader(socket, self.ping, stall_s).bursts()) as bursts:
                 for request in self.subscriptions(pairs):
                     await socket.send_json(request)
-                while True:
-                    yield self.read_frame(await self._next_frame(socket, stall_s))
+                async for frames in bursts:
+                    yield self.read_frames(frames)
         except TimeoutError:
             raise FeedError(f"nothing came for {stall_s:g} s") from None
         except (aiohttp.ClientError, OSError) as error:
             raise FeedError(str(error)) from None
-
-    async def _next_frame(self, socket: aiohttp.ClientWebSocketResponse, stall_s: float) -> str | bytes:
-        try:
-            # The library's own timeout starts again at each ping, so it would miss a stream that only pings.
-            async with asyncio.timeout(stall_s / 2):
-                frame = await socket.receive()
-        except TimeoutError:
-            if self.ping:
-                await socket.send_json(self.ping)
-            async with asyncio.timeout(stall_s / 2):
-                frame = await socket.receive()
-        if not isinstance(frame.data, str | bytes):
-            raise FeedError(str(frame.data) if frame.type == aiohttp.WSMsgType.ERROR else "the connection was closed")
-        return frame.data

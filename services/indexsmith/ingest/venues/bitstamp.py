@@ -1,9 +1,10 @@
 """Bitstamp. Its trade ids run over all pairs, so a gap shows only as a break in the stream."""
 
 from collections.abc import AsyncIterator, Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from indexsmith.core.times import SECOND_NS
+from indexsmith.ingest.venues import bursts
 from indexsmith.ingest.venues.base import (
     Candle,
     Message,
@@ -20,12 +21,26 @@ _CHANNEL = "live_trades_"
 _CANDLES = 200
 
 
+class _Trade(bursts.Plain):
+    id: int
+    microtimestamp: int
+    price_str: float
+    amount_str: float
+
+
+class _Frame(bursts.Plain):
+    event: Literal["trade"]
+    channel: str
+    data: _Trade
+
+
 class Bitstamp(SocketVenue):
     name = "bitstamp"
     rest_url = "https://www.bitstamp.net"
     stream_url = "wss://ws.bitstamp.net"
     requests_per_s = 5
     ping: ClassVar = {"event": "bts:heartbeat"}
+    plain = _Frame
 
     async def pairs(self) -> list[Pair]:
         return [
@@ -48,6 +63,17 @@ class Bitstamp(SocketVenue):
                 yield Reconnect()
             case "bts:error":
                 yield Refusal(frame.get("channel", "").removeprefix(_CHANNEL), str(frame["data"].get("message")))
+
+    @staticmethod
+    def columns_of(frames: list[Any]) -> bursts.Columns:
+        trades = [frame.data for frame in frames]
+        return bursts.Columns(
+            bursts.pairs_of(frames, "channel", _CHANNEL),
+            bursts.integers_of(trades, "id"),
+            bursts.epoch_times_of(trades, "microtimestamp", 1000),
+            bursts.floats_of(trades, "price_str"),
+            bursts.floats_of(trades, "amount_str"),
+        )
 
     async def trades_since(self, pair: Pair, since_ns: int, before_id: int | None) -> AsyncIterator[list[Trade]]:
         """One reply holds the last hour, to the second, and no older trade can be used."""

@@ -1,11 +1,12 @@
 """Coinbase Exchange. Its stream can drop messages, so gaps are found by trade id and by the heartbeat."""
 
 from collections.abc import AsyncIterator, Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from indexsmith.core.times import SECOND_NS
 from indexsmith.ingest.files.values import parse_time_ns
 from indexsmith.ingest.live.rest import FeedError
+from indexsmith.ingest.venues import bursts
 from indexsmith.ingest.venues.base import (
     MAX_PAGES,
     Candle,
@@ -20,12 +21,22 @@ from indexsmith.ingest.venues.base import (
 )
 
 
+class _Frame(bursts.Plain):
+    type: Literal["match"]
+    product_id: str
+    trade_id: int
+    time: str
+    price: float
+    size: float
+
+
 class Coinbase(SocketVenue):
     name = "coinbase"
     rest_url = "https://api.exchange.coinbase.com"
     stream_url = "wss://ws-feed.exchange.coinbase.com"
     requests_per_s = 5
     counts_trades = announces_heads = True
+    plain = _Frame
 
     async def pairs(self) -> list[Pair]:
         return [
@@ -54,6 +65,16 @@ class Coinbase(SocketVenue):
                 yield Head(frame["product_id"].strip(), int(frame["last_trade_id"]))
             case "error":
                 yield Refusal("", f"{frame.get('message')}: {frame.get('reason')}")
+
+    @staticmethod
+    def columns_of(frames: list[Any]) -> bursts.Columns:
+        return bursts.Columns(
+            bursts.pairs_of(frames, "product_id"),
+            bursts.integers_of(frames, "trade_id"),
+            bursts.iso_times_of(frames, "time"),
+            bursts.floats_of(frames, "price"),
+            bursts.floats_of(frames, "size"),
+        )
 
     async def trades_since(self, pair: Pair, since_ns: int, before_id: int | None) -> AsyncIterator[list[Trade]]:
         """It pages back in time: `after` means older than."""

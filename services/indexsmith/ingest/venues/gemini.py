@@ -1,11 +1,14 @@
 """Gemini's market data v2, whose trades come with the order book."""
 
 from collections.abc import AsyncIterator, Iterator, Sequence
-from typing import Any
+from typing import Annotated, Any, Literal
+
+import msgspec
 
 from indexsmith.core.markets import USD, USDC
 from indexsmith.core.times import HOUR_NS, MILLISECOND_NS, MINUTE_NS
 from indexsmith.ingest.live.rest import FeedError
+from indexsmith.ingest.venues import bursts
 from indexsmith.ingest.venues.base import (
     MAX_PAGES,
     Candle,
@@ -23,11 +26,23 @@ _PAGE = 500
 _LOOK_BACK_NS = 10 * MINUTE_NS
 
 
+class _Frame(bursts.Plain):
+    type: Literal["trade"]
+    symbol: str
+    event_id: int
+    timestamp: int
+    price: float
+    quantity: float
+    # Above zero, where it is there at all.
+    tid: Annotated[int, msgspec.Meta(gt=0)] = 0
+
+
 class Gemini(SocketVenue):
     name = "gemini"
     rest_url = "https://api.gemini.com"
     stream_url = "wss://api.gemini.com/v2/marketdata"
     requests_per_s = 1
+    plain = _Frame
 
     async def pairs(self) -> list[Pair]:
         """It lists only joined names, so these are the ones that end in a quote which the rates use."""
@@ -52,6 +67,17 @@ class Gemini(SocketVenue):
             yield trade(
                 frame["symbol"], frame.get("tid") or frame["event_id"], time_ns, frame["price"], frame["quantity"]
             )
+
+    @staticmethod
+    def columns_of(frames: list[Any]) -> bursts.Columns:
+        ids = bursts.integers_of(frames, "tid")
+        return bursts.Columns(
+            bursts.pairs_of(frames, "symbol"),
+            ids if ids.all() else ids + (ids == 0) * bursts.integers_of(frames, "event_id"),
+            bursts.epoch_times_of(frames, "timestamp", MILLISECOND_NS),
+            bursts.floats_of(frames, "price"),
+            bursts.floats_of(frames, "quantity"),
+        )
 
     async def trades_since(self, pair: Pair, since_ns: int, before_id: int | None) -> AsyncIterator[list[Trade]]:
         """Only the first page goes by time. The others go by id, as many trades can share a millisecond."""

@@ -1,15 +1,29 @@
 """Kraken's WebSocket v2. Its REST interface has older names for pairs, and reports errors in good replies."""
 
 from collections.abc import AsyncIterator, Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from indexsmith.core.times import MINUTE_NS, SECOND_NS
 from indexsmith.ingest.files.pairs import KRAKEN_SYMBOLS
 from indexsmith.ingest.files.values import parse_time_ns
 from indexsmith.ingest.live.rest import FeedError
+from indexsmith.ingest.venues import bursts
 from indexsmith.ingest.venues.base import MAX_PAGES, Candle, Message, Pair, Refusal, SocketVenue, Trade, trade
 
 _THROTTLED = ("EGeneral:Too many requests", "EAPI:Rate limit exceeded", "EService:Unavailable", "EService:Busy")
+
+
+class _Trade(bursts.Plain):
+    symbol: str
+    trade_id: int
+    timestamp: str
+    price: float
+    qty: float
+
+
+class _Frame(bursts.Plain):
+    channel: Literal["trade"]
+    data: list[_Trade]
 
 
 class Kraken(SocketVenue):
@@ -20,6 +34,7 @@ class Kraken(SocketVenue):
     counts_trades = True
     # About 150 connections in ten minutes bring a ban.
     min_reconnect_s = 5
+    plain = _Frame
 
     def symbol_of(self, symbol: str) -> str:
         return KRAKEN_SYMBOLS.get(symbol, symbol)
@@ -49,6 +64,18 @@ class Kraken(SocketVenue):
                 yield trade(
                     each["symbol"], each["trade_id"], parse_time_ns(each["timestamp"]), each["price"], each["qty"]
                 )
+
+    @staticmethod
+    def columns_of(frames: list[Any]) -> bursts.Columns:
+        trades = [each for frame in frames for each in frame.data]
+        return bursts.Columns(
+            bursts.pairs_of(trades, "symbol"),
+            bursts.integers_of(trades, "trade_id"),
+            bursts.iso_times_of(trades, "timestamp"),
+            bursts.floats_of(trades, "price"),
+            bursts.floats_of(trades, "qty"),
+            [len(frame.data) for frame in frames],
+        )
 
     async def trades_since(self, pair: Pair, since_ns: int, before_id: int | None) -> AsyncIterator[list[Trade]]:
         """Each page starts a nanosecond early, so that trades which share the stamp at a page's end are not skipped."""
