@@ -48,9 +48,11 @@ class Admission(RecentTrades):
         figures = added.corrected
         self.know(added.market, added.trade_id, (figures.time_ns, figures.price, figures.quantity))
 
-    def admit(self, batch: TradeBatch, now_ns: int, live: bool, symbols_on: Callable[[int], SymbolTable]) -> Admitted:
+    def admit(
+        self, batch: TradeBatch | TradeArrays, now_ns: int, live: bool, symbols_on: Callable[[int], SymbolTable]
+    ) -> Admitted:
         """`symbols_on` takes the number of a UTC day, as a symbol can pass from one asset to another."""
-        given, earliest_ns = TradeArrays.from_batch(batch), max(now_ns - MAX_LATE_NS, EARLIEST_NS)
+        given, earliest_ns = TradeArrays.of(batch), max(now_ns - MAX_LATE_NS, EARLIEST_NS)
         self.forget(earliest_ns)
         figures, times_ns = np.stack([given.prices, given.quantities]), given.times_ns
         faults = {
@@ -69,7 +71,9 @@ class Admission(RecentTrades):
             refused[reason], is_left = applies & is_left, is_left & ~applies
         in_order = sorted((int(rows.argmax()), reason) for reason, rows in refused.items() if rows.any())
         return Admitted(
-            named.take(is_left), int((repeats & ~differs).sum()), {why: given.take(refused[why]) for _, why in in_order}
+            named if is_left.all() else named.take(is_left),
+            int((repeats & ~differs).sum()),
+            {why: given.take(refused[why]) for _, why in in_order},
         )
 
 
@@ -78,29 +82,35 @@ def digest_of(batch: TradeBatch) -> int:
 
 
 def shard_batches(trades: TradeArrays | TradeColumns, shard_count: int, batch_size: int) -> Iterator[TradeBatch]:
-    """Keeps the order of each asset's trades, which is all that a rate depends on."""
-    trades = TradeArrays.of(trades)
+    return (part.to_batch(shards) for part, shards in by_shard(TradeArrays.of(trades), shard_count, batch_size))
+
+
+def by_shard(trades: TradeArrays, shard_count: int, batch_size: int) -> Iterator[tuple[TradeArrays, tuple[int, ...]]]:
+    """Batches with their readers. Each asset's trades keep their order, which is all that a rate depends on."""
+    for own, shards in _by_readers(trades, shard_count) if shard_count > 1 else [(trades, (0,))]:
+        for start in range(0, len(own.prices), batch_size):
+            yield own.take(slice(start, start + batch_size)), shards
+
+
+def _by_readers(trades: TradeArrays, shard_count: int) -> Iterator[tuple[TradeArrays, tuple[int, ...]]]:
     in_use = np.bincount(trades.market_indexes, minlength=len(trades.markets)).nonzero()[0].tolist()
     markets = [trades.markets[index] for index in in_use]
     usdc = {asset for _, base, quote, asset in markets if is_usdc_pair(base, quote)}
     # By market: its shard, or one more for all of them.
-    choices, everywhere = (
-        [*((each,) for each in range(shard_count)), tuple(range(shard_count))],
-        shard_count * (shard_count > 1),
-    )
+    choices = [*((each,) for each in range(shard_count)), tuple(range(shard_count))]
     readers = np.zeros(len(trades.markets), np.int64)
-    readers[in_use] = [everywhere if each[3] in usdc else shard_of(each[3], shard_count) for each in markets]
+    readers[in_use] = [shard_count if each[3] in usdc else shard_of(each[3], shard_count) for each in markets]
     by_row = readers[trades.market_indexes]
     for choice in sorted(set(readers[in_use].tolist()), key=choices.__getitem__):
-        rows = (by_row == choice).nonzero()[0]
-        for start in range(0, len(rows), batch_size):
-            yield trades.take(rows[start : start + batch_size]).to_batch(choices[choice])
+        yield trades.take(by_row == choice), choices[choice]
 
 
 def _named(
     trades: TradeArrays, is_sound: Booleans, symbols_on: Callable[[int], SymbolTable]
 ) -> tuple[TradeArrays, dict[str, Booleans]]:
     """With each sound trade's asset in its market. Also gives, by reason, the rows whose symbol is that of several."""
+    if all(asset for _, _, _, asset in trades.markets) and len(set(trades.markets)) == len(trades.markets):
+        return trades, {}
     positions: dict[MarketNames, int] = {}
     indexes, days, ambiguous = np.zeros(len(is_sound), np.int64), trades.times_ns // DAY_NS, dict[str, Booleans]()
     for day in np.unique(days[is_sound]).tolist():

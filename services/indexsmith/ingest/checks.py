@@ -7,6 +7,7 @@ import numpy as np
 from indexsmith.core.exchanges import RATINGS
 from indexsmith.core.listings import assets_of
 from indexsmith.core.times import FIRST_YEAR, LAST_YEAR, LATEST_NS
+from indexsmith.core.trade_arrays import TradeArrays
 from indexsmith.methodology.rules import FLAGS
 from indexsmith.v1.facts_pb2 import AssetFacts, ExchangeFacts, MemberList
 from indexsmith.v1.feed_pb2 import Coverage
@@ -64,8 +65,9 @@ def fault_in_day(rows: MarketDay) -> str | None:
     if not len(venues.assets) == len(venues.exchanges) == len(venues.volumes_usd):
         return "daily rows with uneven columns or a repeated asset"
     values = np.concatenate([np.array(column, np.float64) for column in (*figures, venues.volumes_usd)])
-    in_range = (values == 0) | ((values >= SMALLEST) & (values <= LARGEST))
-    return None if in_range.all() else "daily rows with a figure that is negative or out of range"
+    known = values[values != 0]
+    in_range = known.min(initial=1) >= SMALLEST and known.max(initial=1) <= LARGEST
+    return None if in_range else "daily rows with a figure that is negative or out of range"
 
 
 def fault_in_coverage(coverage: Coverage) -> str | None:
@@ -78,9 +80,9 @@ def fault_in_coverage(coverage: Coverage) -> str | None:
     return None if 0 <= coverage.restarted_ns < LATEST_NS else "coverage with a bad time"
 
 
-def fault_in_batch(batch: TradeBatch) -> str | None:
-    columns = (batch.market_indexes, batch.times_ns, batch.prices, batch.quantities, batch.trade_ids)
-    if len({len(column) for column in columns}) > 1 or (np.array(batch.market_indexes) >= len(batch.markets)).any():
+def fault_in_batch(batch: TradeBatch | TradeArrays) -> str | None:
+    markets, indexes, *others = TradeArrays.of(batch)
+    if {len(column) for column in others} != {len(indexes)} or (indexes >= len(markets)).any():
         return "trades with uneven columns or an unlisted market"
-    named = all(market.exchange and market.base and market.quote for market in batch.markets)
+    named = all(exchange and base and quote for exchange, base, quote, _ in markets)
     return None if named else "trades with no exchange, base or quote"

@@ -54,14 +54,14 @@ class Contributors:
 
     def add_trades(self, trades: TradeArrays | TradeColumns) -> None:
         trades = TradeArrays.of(trades)
-        days, values = trades.times_ns // DAY_NS, trades.prices * trades.quantities
-        for day in np.unique(days).tolist():
-            used, places = in_order_of_first_use(trades.market_indexes[days == day], len(trades.markets))
+        markets, values = trades.markets, trades.prices * trades.quantities
+        for day, rows in trades.by_day():
+            used, places = in_order_of_first_use(trades.market_indexes[rows], len(markets))
             # This adds one after another, in the order of the trades.
-            for index, value in zip(used.tolist(), np.bincount(places, values[days == day]).tolist(), strict=True):
-                exchange, _, quote, asset = trades.markets[index]
+            sums, by_asset = np.bincount(places, values[rows]).tolist(), self.traded.get(day, {})
+            for (exchange, _, quote, asset), value in zip(map(markets.__getitem__, used.tolist()), sums, strict=True):
                 if quote == USD:
-                    volumes = _on(self.traded, day, asset)
+                    volumes = by_asset.get(asset) or _on(self.traded, day, asset)
                     volumes[exchange] = volumes.get(exchange, 0) + value
 
     def correct(self, trade: TradeCorrection) -> None:

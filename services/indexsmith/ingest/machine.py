@@ -2,14 +2,13 @@
 
 from datetime import date
 
-import numpy as np
-
 from indexsmith.core.exchanges import Eligibility
 from indexsmith.core.notices import for_review
 from indexsmith.core.times import DAY_NS, EARLIEST_NS, LATEST_NS, day_end_ns, utc_date
 from indexsmith.core.topics import Topic
+from indexsmith.core.trade_arrays import TradeArrays
 from indexsmith.ingest import checks
-from indexsmith.ingest.admission import MAX_LATE_NS, digest_of, shard_batches
+from indexsmith.ingest.admission import MAX_LATE_NS, by_shard, digest_of
 from indexsmith.ingest.clock import Clock
 from indexsmith.ingest.committee_intake import CommitteeIntake
 from indexsmith.ingest.contributors import quarter_of
@@ -100,11 +99,9 @@ class IngestMachine(CommitteeIntake):
             self._count("daily rows already recorded", count)
             return
         if clock.is_open(day):
-            rows = MarketDay()
-            rows.CopyFrom(submitted)
-            events = [
-                self._record(each.close.time_ns, market_day=each) for each in clock.close_from_rows(rows, history_ends)
-            ]
+            days = clock.close_from_rows(submitted, history_ends)
+            events = [self._record(each.close.time_ns, market_day=each) for each in days]
+            submitted.ClearField("close")
             self._count("daily rows recorded", count)
         else:
             events = [
@@ -115,18 +112,18 @@ class IngestMachine(CommitteeIntake):
         self.state.contributors.add_rows(submitted)
 
     def _record_trades(self, batch: TradeBatch) -> None:
-        state = self.state
-        if fault := checks.fault_in_batch(batch):
+        state, given = self.state, TradeArrays.from_batch(batch)
+        if fault := checks.fault_in_batch(given):
             self._reject(fault, len(batch.times_ns), Submission(trades=batch))
             return
         digest = None if state.start.wall_clock else digest_of(batch)
         if digest in state.admission.batches:
             self._count("trades already recorded", len(batch.times_ns))
             return
-        trades, repeats, refused = state.admission.admit(batch, self._now_ns, state.start.wall_clock, self._symbols_on)
+        trades, repeats, refused = state.admission.admit(given, self._now_ns, state.start.wall_clock, self._symbols_on)
         for reason, columns in refused.items():
             self._reject(reason, len(columns.times_ns), Submission(trades=columns.to_batch()))
-        if digest is not None and not refused and "" not in batch.trade_ids[:]:
+        if digest is not None and not refused and all(given.trade_ids.tolist()):
             state.admission.remember_whole(digest)
         self._count("trades already recorded", repeats)
         self._count("trades recorded", len(trades.times_ns))
@@ -134,8 +131,8 @@ class IngestMachine(CommitteeIntake):
         if len(trades.times_ns):
             for empty_day in state.clock.start_ticking(state.wall_ns or int(trades.times_ns.min())):
                 self._record(empty_day.close.time_ns, market_day=empty_day)
-        for part in shard_batches(trades, state.clock.settings.shard_count, max(1, state.start.batch_size)):
-            self._record(int(np.max(part.times_ns)), trades=part)
+        for part, shards in by_shard(trades, state.clock.settings.shard_count, max(1, state.start.batch_size)):
+            part.write_to(self._record(int(part.times_ns.max()), trades=TradeBatch(shards=shards)).trades)
 
     def _record_feeds(self, submission: Submission) -> None:
         coverage, clock = submission.coverage, self.state.clock

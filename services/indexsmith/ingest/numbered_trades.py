@@ -3,11 +3,11 @@
 An hour of a busy market is millions of trades, and every snapshot of ingest holds them.
 """
 
-import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
@@ -58,7 +58,7 @@ class _Index:
 
 @dataclass
 class Segment:
-    """Rows in order of market and id, so that their differences pack to almost nothing."""
+    """Rows in order of market, so that their differences pack to almost nothing."""
 
     differences: bytes
     marks: bytes
@@ -73,19 +73,19 @@ class Segment:
 
     @classmethod
     def of(cls, rows: Rows) -> "Segment":
-        rows, size = rows.take(np.lexsort((rows.ids, rows.markets))), int(rows.markets.max()) + 1
+        size = int(rows.markets.max()) + 1
+        rows = rows.take(np.argsort(rows.markets.astype(np.min_scalar_type(size)), kind="stable"))
+        starts = np.flatnonzero(np.diff(rows.markets, prepend=-1))
         lowest, highest = np.full(size, np.iinfo(np.int64).max), np.full(size, ABSENT)
-        np.minimum.at(lowest, rows.markets, rows.ids)
-        np.maximum.at(highest, rows.markets, rows.ids)
+        lowest[rows.markets[starts]] = np.minimum.reduceat(rows.ids, starts)
+        highest[rows.markets[starts]] = np.maximum.reduceat(rows.ids, starts)
         # Byte by byte, as most of a difference's bytes are zero.
-        planes = (
-            np.diff(np.stack(rows[:3]), prepend=0).astype("<i8").view(np.uint8).reshape(3, -1, 8).transpose(0, 2, 1)
-        )
-        marks = rows.marks.astype("<u4").tobytes()
-        return cls(zlib.compress(planes.tobytes(), 1), marks, int(rows.seconds.max()), lowest, highest)
+        planes = [np.diff(each, prepend=0).astype("<i8").view(np.uint8).reshape(-1, 8).T for each in rows[:3]]
+        packed = isal_zlib.compress(b"".join(np.ascontiguousarray(each).data for each in planes), 1)
+        return cls(packed, rows.marks.astype("<u4").tobytes(), int(rows.seconds.max()), lowest, highest)
 
     def rows(self) -> Rows:
-        planes = np.frombuffer(zlib.decompress(self.differences), np.uint8).reshape(3, 8, -1)
+        planes = np.frombuffer(isal_zlib.decompress(self.differences), np.uint8).reshape(3, 8, -1)
         columns = planes.transpose(0, 2, 1).copy().view("<i8").reshape(3, -1).cumsum(axis=1)
         return Rows._make([*columns, np.frombuffer(self.marks, "<u4").astype(np.int64)])
 
@@ -111,7 +111,8 @@ class NumberedTrades:
             np.maximum(own := self._highest[: len(each.highest)], each.highest, out=own)
 
     def numbers_of(self, markets: list[str]) -> Integers:
-        if new := [each for each in dict.fromkeys(markets) if each not in self._numbers]:
+        if not all(map(self._numbers.__contains__, markets)):
+            new = [each for each in dict.fromkeys(markets) if each not in self._numbers]
             self._numbers |= {market: number for number, market in enumerate(new, len(self.markets))}
             self.markets += new
             self._highest = np.append(self._highest, np.full(len(new), ABSENT))

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from indexsmith.core.decimal_columns import exact_texts
 from indexsmith.core.labels import RATE_STATUS_NUMBERS
 from indexsmith.core.machine import kind_of
+from indexsmith.core.rate_columns import write_rates
 from indexsmith.core.trade_arrays import TradeArrays
 from indexsmith.v1.event_pb2 import Event
 
@@ -56,7 +56,7 @@ def _trades(rows: pa.Table, spans: Spans) -> None:
     figures = (rows[name].to_numpy() for name in ("price", "quantity", "trade_id"))
     trades = TradeArrays(markets, indexes, rows["time"].cast(pa.int64()).to_numpy(), *figures)
     for event, span in spans:
-        event.trades.MergeFrom(trades.take(span).to_batch())
+        trades.take(span).write_to(event.trades)
 
 
 def _days(rows: pa.Table, spans: Spans) -> None:
@@ -82,7 +82,4 @@ def _rates(rows: pa.Table, spans: Spans) -> None:
     for event, span in spans:
         for columns in getattr(event, kind_of(event)).methods:
             own = span.start + (method_codes[span] == codes.get(columns.method, -1)).nonzero()[0]
-            columns.assets.extend(assets[own].tolist())
-            columns.values.extend(values := rates[own].tolist())
-            columns.texts.extend(exact_texts(values))
-            columns.statuses.extend(numbers[own].tolist())
+            write_rates(columns, assets[own].tolist(), rates[own], numbers[own])

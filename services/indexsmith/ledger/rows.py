@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from indexsmith.core.labels import RATE_STATUSES, change_of, flag_names, outcome_of
 from indexsmith.core.machine import kind_of
-from indexsmith.core.trade_arrays import names_of
+from indexsmith.core.trade_arrays import names_in
 from indexsmith.core.trades import TradeColumns
 from indexsmith.ledger.columns import Coded, Column, Gathered, Runs
 from indexsmith.ledger.restoring import restore
@@ -87,7 +87,7 @@ def _floats(column: Sequence[float]) -> NDArray[np.float64]:
 
 def _trade_columns(event: Event) -> Bulk:
     batch, indexes = event.trades, np.array(event.trades.market_indexes, np.int64)
-    names = (Coded(each, indexes) for each in zip(*map(names_of, batch.markets), strict=True))
+    names = (Coded(each, indexes) for each in zip(*names_in(batch.markets), strict=True))
     figures = _floats(batch.prices), _floats(batch.quantities), batch.trade_ids[:]
     yield "trades", len(indexes), [np.array(batch.times_ns, np.int64), *names, *figures]
 

@@ -29,6 +29,7 @@ _MARKER = "indexsmith.lock"
 # `is_in_use` takes the lock for a moment, and so does a gateway's request.
 _LOCK_ATTEMPTS, _LOCK_RETRY_S = 40, 0.05
 _CHAIN_FORMAT = 2
+_LARGE_INSERT_ROWS = 10_000
 # A running ledger writes this often, and what was on its way at any moment is stored within `SETTLING_S`.
 FLUSH_EVERY_S = 2
 SETTLING_S = 2 * FLUSH_EVERY_S
@@ -69,7 +70,9 @@ class Store:
 
     def append(self, table: str, rows: pa.Table) -> None:
         if rows.num_rows:
-            self._client.insert_arrow(f"{table}_log", rows)
+            # One insert holds no repeats, and looking for them would double the cost of a large one.
+            settings = {"optimize_on_insert": 0} if rows.num_rows >= _LARGE_INSERT_ROWS else None
+            self._client.insert_arrow(f"{table}_log", rows, settings=settings)
 
     def format_version(self) -> int:
         if not self._client.command("EXISTS TABLE migrations"):

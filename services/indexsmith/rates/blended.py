@@ -14,6 +14,7 @@ from indexsmith.rates.markets import (
     MarketTable,
     Trades,
     add_to_ring,
+    column_sums,
     keep_latest,
     no_floats,
     no_integers,
@@ -78,8 +79,7 @@ class Blended:
         penalties = PENALTIES[np.minimum(ages_ns // PENALTY_STEP_NS, len(PENALTIES) - 1)]
         # Candles can give a market weight before it has traded.
         has_price = self.last_times_ns > 0
-        # Unlike `sum`, a running sum has one order for any number of markets.
-        return self.quantities.cumsum(axis=0)[-1] * penalties * (eligible & has_price), ages_ns
+        return column_sums(self.quantities) * penalties * (eligible & has_price), ages_ns
 
     def _rates(self, weights: Floats, ages_ns: Integers, table: MarketTable, usdc: float, held: Floats) -> Blend:
         prices = np.where(table.in_usdc, self.last_prices * usdc, self.last_prices)

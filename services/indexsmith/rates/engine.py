@@ -96,7 +96,7 @@ class RateEngine:
 
     def warming(self, time_ns: int, method: str) -> set[str]:
         cold = self.warmth.cold_markets(method, time_ns, self.contributors(time_ns).of_method(method))
-        return {self.table.keys[market][0] for market in cold}
+        return set(map(self.table.assets.__getitem__, self.table.asset_numbers[cold].tolist()))
 
     def take_in_candles(self) -> None:
         """After a tick, which has taken in the trades that the candles include."""

@@ -13,7 +13,7 @@ from indexsmith.rates.engine import RateEngine
 from indexsmith.rates.machine import RatesMachine, Shard
 from indexsmith.rates.markets import AssetRates
 from indexsmith.v1.event_pb2 import Event
-from indexsmith.v1.rates_pb2 import RateColumns
+from indexsmith.v1.rates_pb2 import Rates, Settlement
 
 SPOT_METHODS = {
     markets.BLENDED_SETTLEMENT: markets.BLENDED,
@@ -83,12 +83,12 @@ class WatchedRates(RatesMachine):
                 self.parts = _averaged(self._ticks)
         return None
 
-    def _columns(
-        self, shard: Shard, time_ns: int, by_method: dict[str, AssetRates], wanted: Collection[str]
-    ) -> list[RateColumns]:
-        if not self.is_done and markets.BLENDED in by_method:
+    def _fill(
+        self, out: Rates | Settlement, shard: Shard, time_ns: int, rates: dict[str, AssetRates], wanted: Collection[str]
+    ) -> None:
+        if not self.is_done and markets.BLENDED in rates:
             self._after_tick(shard.engine, time_ns)
-        return super()._columns(shard, time_ns, by_method, wanted)
+        super()._fill(out, shard, time_ns, rates, wanted)
 
     def _after_tick(self, engine: RateEngine, time_ns: int) -> None:
         due = [each for each in self._waiting if each.time_ns < time_ns]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexsmith.core.actions import REDENOMINATE, Agenda, time_of
-from indexsmith.core.decimal_columns import exact_texts
 from indexsmith.core.machine import Machine, kind_of
 from indexsmith.core.markets import BLENDED_SETTLEMENT, prices_usdc, shard_of
+from indexsmith.core.rate_columns import write_rates
 from indexsmith.rates.engine import RateEngine
 from indexsmith.rates.markets import AssetRates, Integers, no_integers
 from indexsmith.rates.redenomination import Redenomination
@@ -83,38 +83,35 @@ class RatesMachine(Machine[RatesState]):
         _redenominate(shard, tick.time_ns)
         rates = shard.engine.tick(tick.time_ns, [window.close_ns for window in tick.windows])
         wanted = shard.rules.spot_methods if shard.rules else shard.settings.methods
-        methods = self._columns(shard, tick.time_ns, rates, wanted)
+        published = self._emit(tick.time_ns, rates=Rates(tick=tick, shard=self._number)).rates
+        self._fill(published, shard, tick.time_ns, rates, wanted)
         shard.engine.take_in_candles()
-        self._emit(tick.time_ns, rates=Rates(tick=tick, shard=self._number, methods=methods))
 
     def _settle(self, shard: Shard, close: Close) -> None:
         engine = shard.engine
         _redenominate(shard, close.time_ns)
         wanted = shard.rules.settlement_methods if shard.rules else {BLENDED_SETTLEMENT} & set(shard.settings.methods)
-        methods = self._columns(shard, close.time_ns, engine.closing_rates(close.time_ns), wanted)
-        for columns in methods if shard.rules else ():
+        published = self._emit(close.time_ns, settlement=Settlement(close=close, shard=self._number)).settlement
+        self._fill(published, shard, close.time_ns, engine.closing_rates(close.time_ns), wanted)
+        for columns in published.methods if shard.rules else ():
             counts = dict(zip(engine.table.assets, engine.exchange_counts(close.time_ns, columns.method), strict=True))
             columns.exchange_counts.extend(int(counts[asset]) for asset in columns.assets)
-        self._emit(close.time_ns, settlement=Settlement(close=close, shard=self._number, methods=methods))
 
     def owns(self, asset: str) -> bool:
         shard = self.state.shard
         return shard is not None and shard_of(asset, shard.settings.shard_count) == self._number
 
-    def _columns(
-        self, shard: Shard, time_ns: int, by_method: dict[str, AssetRates], wanted: Collection[str]
-    ) -> list[RateColumns]:
+    def _fill(
+        self, out: Rates | Settlement, shard: Shard, time_ns: int, rates: dict[str, AssetRates], wanted: Collection[str]
+    ) -> None:
         table = shard.engine.table
         if self._own.assets != table.assets:
             # Every shard works out USDC, but only its own publishes it.
             own = sorted((asset, number) for number, asset in enumerate(table.assets) if self.owns(asset))
             names, numbers = np.array([each[0] for each in own], object), np.array([each[1] for each in own], np.int64)
             self._own = _Own(list(table.assets), names, numbers)
-        return [
-            _to_columns(method, self._own, rates, shard.engine.warming(time_ns, method))
-            for method, rates in by_method.items()
-            if method in wanted
-        ]
+        for method in (each for each in rates if each in wanted):
+            _write(out.methods.add(method=method), self._own, rates[method], shard.engine.warming(time_ns, method))
 
 
 def _redenominate(shard: Shard, before_ns: int) -> None:
@@ -122,11 +119,11 @@ def _redenominate(shard: Shard, before_ns: int) -> None:
         shard.engine.redenominate(Redenomination(action.asset, time_of(action), action.ratio))
 
 
-def _to_columns(method: str, own: _Own, rates: AssetRates, warming: set[str]) -> RateColumns:
+def _write(columns: RateColumns, own: _Own, rates: AssetRates, warming: set[str]) -> None:
     is_priced = ~np.isnan(rates.values[own.numbers])
     numbers, assets = own.numbers[is_priced], own.names[is_priced].tolist()
-    values, fresh = rates.values[numbers].tolist(), np.full(len(numbers), RATE_STATUS_OK)
+    values, statuses = rates.values[numbers], np.full(len(numbers), RATE_STATUS_OK)
     if warming:
-        fresh[[asset in warming for asset in assets]] = RATE_STATUS_WARMING
-    statuses = np.where(rates.stale[numbers], RATE_STATUS_STALE, fresh).tolist()
-    return RateColumns(method=method, assets=assets, values=values, texts=exact_texts(values), statuses=statuses)
+        statuses[list(map(warming.__contains__, assets))] = RATE_STATUS_WARMING
+    statuses[rates.stale[numbers]] = RATE_STATUS_STALE
+    write_rates(columns, assets, values, statuses)

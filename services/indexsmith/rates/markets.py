@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from indexsmith.core.markets import USD, USDC, is_usdc_pair
-from indexsmith.core.trade_arrays import names_of
+from indexsmith.core.trade_arrays import MarketNames, names_in
 from indexsmith.v1.market_pb2 import Market
 
 Floats = NDArray[np.float64]
@@ -63,6 +64,12 @@ def add_at(array: Floats, places: Integers, values: Floats) -> None:
     np.add.at(array.reshape(-1), places, values)
 
 
+def column_sums(ring: Floats) -> Floats:
+    """Row after row, for any number of columns. NumPy would sum a lone column in pairs."""
+    sums: Floats = ring.sum(axis=0) if ring.shape[1] > 1 else ring.cumsum(axis=0)[-1]
+    return sums
+
+
 def keep_latest(last_times_ns: Integers, last_prices: Floats, trades: Trades) -> None:
     """The latest stamp gives a market's last price; of equal stamps, the one that arrived last."""
     np.maximum.at(last_times_ns, trades.markets, trades.times_ns)
@@ -86,25 +93,37 @@ class MarketTable:
 
     def __post_init__(self) -> None:
         self._numbers = {key: number for number, key in enumerate(self.keys)}
+        self._by_names: dict[MarketNames, int] = {}
+
+    @cached_property
+    def listing_numbers(self) -> Integers:
+        """By market number. An asset's markets on one exchange share one."""
+        return np.unique(self.asset_numbers * len(self.keys) + self.exchange_numbers, return_inverse=True)[1]
 
     def number(self, market: Market) -> int:
         return int(self.numbers([market])[0])
 
     def numbers(self, markets: Iterable[Market]) -> Integers:
         """Adds those that are new. One that no method reads is IGNORED."""
-        known, numbers, is_usdc_price = self._numbers, [], []
-        for exchange, base, quote, asset in map(names_of, markets):
+        listed = names_in(markets)
+        if not all(map(self._by_names.__contains__, listed)):
+            self._add(listed)
+        return np.fromiter(map(self._by_names.__getitem__, listed), np.int64, len(listed))
+
+    def _add(self, markets: list[MarketNames]) -> None:
+        known, is_usdc_price = self._numbers, []
+        for names in markets:
+            exchange, base, quote, asset = names
             if quote not in (USD, USDC) or base == quote:
-                numbers.append(IGNORED)
+                self._by_names[names] = IGNORED
                 continue
             if (key := (asset, exchange, quote)) not in known:
                 known[key] = len(self.keys)
                 self.keys.append(key)
                 is_usdc_price.append(is_usdc_pair(base, quote))
-            numbers.append(known[key])
+            self._by_names[names] = known[key]
         if is_usdc_price:
             self._number_afresh(is_usdc_price)
-        return np.array(numbers, np.int64)
 
     def exchange_counts(self, markets: Booleans) -> Integers:
         """By asset number, among those markets."""
@@ -117,6 +136,7 @@ class MarketTable:
         self.exchange_numbers = np.array([exchanges.setdefault(key[1], number) for number, key in enumerate(self.keys)])
         self.assets, self.in_usdc = list(assets), np.array([quote == USDC for _, _, quote in self.keys])
         self.prices_usdc = np.append(self.prices_usdc, is_usdc_price)
+        vars(self).pop("listing_numbers", None)
         self.order = np.array(sorted(range(len(self.keys)), key=self.keys.__getitem__))
 
 

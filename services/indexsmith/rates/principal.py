@@ -14,6 +14,7 @@ from indexsmith.rates.markets import (
     MarketTable,
     Trades,
     add_to_ring,
+    column_sums,
     keep_latest,
     no_floats,
     no_integers,
@@ -38,8 +39,15 @@ class Principal:
     held: Floats = field(default_factory=no_floats)
 
     def __post_init__(self) -> None:
-        # For `explain`: the markets of the last tick, best first within each asset, and their merits.
-        self.standings = no_integers(), no_floats()
+        # Of the last tick: the markets, their assets and their merits.
+        self._judged = no_integers(), no_integers(), no_floats()
+
+    @property
+    def standings(self) -> tuple[Integers, Floats]:
+        """For `explain`: the markets of the last tick, best first within each asset, and their merits."""
+        markets, assets, merits = self._judged
+        best_first = np.lexsort((-merits, assets))
+        return markets[best_first], merits[best_first]
 
     def grow(self, table: MarketTable) -> None:
         self.quantities = widened(self.quantities, len(table.keys), axis=1)
@@ -51,21 +59,22 @@ class Principal:
         """`scores` are by market, and zero for one that does not count. `usdc` is this tick's rate, or NaN."""
         self._record(time_ns // DAY_NS, trades)
         prices = np.where(table.in_usdc, self.last_prices * usdc, self.last_prices)
-        volumes = self.quantities.cumsum(axis=0)[-1] * scores
+        volumes = column_sums(self.quantities) * scores
         markets = table.order[((volumes > 0) & ~np.isnan(prices))[table.order]]
         assets, times_ns = table.asset_numbers[markets], self.last_times_ns[markets]
 
         # An exchange's USD and USDC markets count together, and the later of their trades is its last.
-        _, listings = np.unique(assets * len(table.keys) + table.exchange_numbers[markets], return_inverse=True)
+        listings = table.listing_numbers[markets]
         newest_ns = np.zeros(len(table.assets), np.int64)
         np.maximum.at(newest_ns, assets, times_ns)
         # Shares of one total, and decay from one moment, rank as the volumes and the gaps between trades do.
         merits = np.bincount(listings, volumes[markets])[listings] * _decay(newest_ns[assets] - times_ns)
-        # The sort is stable, so a tie goes by the exchange's name.
-        best_first = np.lexsort((-merits, assets))
-        priced, firsts = np.unique(assets[best_first], return_index=True)
-        leaders = markets[best_first[firsts]]
-        self.standings = markets[best_first], merits[best_first]
+        self._judged, highest = (markets, assets, merits), np.zeros(len(table.assets))
+        np.maximum.at(highest, assets, merits)
+        # The markets are in order of their keys, so a tie goes by the exchange's name.
+        best = (merits == highest[assets]).nonzero()[0]
+        firsts = best[np.diff(assets[best], prepend=-1) != 0]
+        priced, leaders = assets[firsts], markets[firsts]
 
         self.held[priced] = prices[leaders]
         stale = np.ones(len(table.assets), np.bool_)

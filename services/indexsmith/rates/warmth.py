@@ -1,15 +1,14 @@
 """Until when each live market leaves a method's window part empty, and the candles that fill it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from operator import itemgetter
 
 import numpy as np
 
 from indexsmith.core import markets
 from indexsmith.core.times import DAY_NS, HOUR_NS
 from indexsmith.rates.blended import HOURS, STALE_AGE_NS
-from indexsmith.rates.markets import Booleans, Floats
+from indexsmith.rates.markets import Booleans, Floats, Integers
 from indexsmith.rates.principal import DAYS
 from indexsmith.v1.feed_pb2 import Candles, MarketCoverage
 
@@ -27,9 +26,13 @@ class Warmth:
     # These wait for a tick to take in the trades that came before them.
     waiting: list[tuple[int, MarketCoverage]] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        # `warm_at_ns` as arrays, until it changes.
+        self._columns: tuple[Integers, Integers] | None = None
+
     def cover(self, market: int, coverage: MarketCoverage) -> None:
         """With candles for its weight, a market needs trades only as far back as one counts as fresh."""
-        since_ns = coverage.trades_from_ns
+        since_ns, self._columns = coverage.trades_from_ns, None
         self.warm_at_ns[market] = (
             since_ns + HOUR_NS,
             since_ns + (STALE_AGE_NS if coverage.HasField("hours") else HOURS * HOUR_NS),
@@ -43,13 +46,16 @@ class Warmth:
 
     def drop(self, market: int) -> None:
         self.warm_at_ns.pop(market, None)
+        self._columns = None
         self.waiting = [each for each in self.waiting if each[0] != market]
 
-    def cold_markets(self, method: str, time_ns: int, counts: Booleans) -> Iterable[int]:
-        window = _WINDOWS.get(method, _BLENDED)
-        if time_ns >= max(map(itemgetter(window), self.warm_at_ns.values()), default=0):
-            return ()
-        return (market for market, times_ns in self.warm_at_ns.items() if time_ns < times_ns[window] and counts[market])
+    def cold_markets(self, method: str, time_ns: int, counts: Booleans) -> Integers:
+        if self._columns is None:
+            times_ns = np.array(list(self.warm_at_ns.values()), np.int64).reshape(-1, 3)
+            self._columns = np.array(list(self.warm_at_ns), np.int64), times_ns.T.copy()
+        markets, times_ns = self._columns
+        cold: Integers = markets[(time_ns < times_ns[_WINDOWS.get(method, _BLENDED)]) & counts[markets]]
+        return cold
 
 
 def raise_to_candles(ring: Floats, newest: int, span_ns: int, market: int, candles: Candles) -> None:

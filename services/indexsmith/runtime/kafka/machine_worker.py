@@ -7,6 +7,7 @@ from collections import OrderedDict, deque
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 
+from isal import isal_zlib
 from opentelemetry import propagate
 from opentelemetry.trace import SpanKind
 
@@ -139,7 +140,7 @@ def _now() -> float:
 
 
 def packed_snapshot(snapshot: bytes) -> bytes:
-    return bytes([SNAPSHOT_FORMAT]) + zlib.compress(snapshot, 1)
+    return bytes([SNAPSHOT_FORMAT]) + isal_zlib.compress(snapshot, 1)
 
 
 def last_snapshot(settings: Settings, log: LogReader, partition: Partition) -> bytes | None:

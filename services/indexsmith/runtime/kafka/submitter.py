@@ -11,6 +11,7 @@ from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 from kafka.admin import OffsetSpec
 from opentelemetry.trace import SpanKind
 
+from indexsmith.core import wire
 from indexsmith.core.errors import InputError
 from indexsmith.core.topics import Partition, Topic
 from indexsmith.runtime.kafka.broker import MAX_SNAPSHOT_BYTES, LogReader, client_options, reaching_kafka
@@ -43,7 +44,7 @@ class Submitter:
 
     def _message(self, submission: Submission) -> Message:
         with tracer.start_as_current_span("submit", kind=SpanKind.PRODUCER):
-            value = Event(submission=submission).SerializeToString()
+            value = wire.delimited(Event.SUBMISSION_FIELD_NUMBER, submission.SerializeToString())
             return Message(self._topic, 0, None, value, encode_headers(trace_context()))
 
     def send(self, messages: Iterable[Message]) -> None:
