@@ -1,17 +1,23 @@
 """Each quick way against a plain one that is written here."""
 
+import csv
+import io
 import math
 import struct
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from indexsmith.core import snapshots
+from indexsmith.core import snapshots, wire
 from indexsmith.core.decimal_columns import exact_texts
+from indexsmith.core.prices import daily_quotes
+from indexsmith.core.text import csv_text
 from indexsmith.core.times import HOUR_NS, MINUTE_NS, SECOND_NS
 from indexsmith.core.trade_arrays import TradeArrays
 from indexsmith.ingest import numbered_trades
@@ -23,9 +29,10 @@ from indexsmith.ledger.chain import read_heads
 from indexsmith.ledger.positions import read_positions
 from indexsmith.ledger.rows import restore_rows
 from indexsmith.ledger.store import open_store
+from indexsmith.rates.markets import column_sums
 from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.facts_pb2 import AssetFacts
-from indexsmith.v1.market_pb2 import Market, TradeBatch
+from indexsmith.v1.market_pb2 import Market, MarketDay, TradeBatch
 from tests.support import Trade, columns, ns
 
 NOW = ns("2024-03-01T23:00:00Z")
@@ -164,3 +171,31 @@ def test_the_functions_that_were_released_for_plain_columns_still_take_them():
     restore_rows(event := Event(trades=TradeBatch(shards=[0])), "trades", rows)
     assert list(shard_batches(trades, 1, 10)) == [event.trades] == [trades.to_batch([0])]
     assert list(volumes.traded.values()) == [{"A": {"x": 6.0}}]
+
+
+@given(st.lists(st.integers(0, 127), max_size=200) | st.lists(st.integers(0, 2**28 - 1), max_size=200))
+def test_columns_written_as_bytes_equal_those_written_as_lists(numbers):
+    column = np.array([*numbers, *(each >> 14 for each in numbers)], np.int64)
+    fields = wire.small_integers(2, column) + wire.fixed_integers(3, -column) + wire.doubles(4, column / 7)
+    plain = TradeBatch(market_indexes=column.tolist(), times_ns=(-column).tolist(), prices=(column / 7).tolist())
+    assert TradeBatch.FromString(fields).SerializeToString() == plain.SerializeToString()
+
+
+@given(st.lists(st.lists(st.text('a ,"\n;') | st.none() | st.integers(0, 9), min_size=1, max_size=3), max_size=3))
+def test_a_csv_file_is_what_the_csv_module_writes(rows):
+    csv.writer(plain := io.StringIO(), lineterminator="\n").writerows([["a,b", "c"], *rows])
+    assert csv_text(["a,b", "c"], rows) == plain.getvalue()
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 9, 800])
+def test_a_rings_columns_are_summed_row_after_row_whatever_their_number(width):
+    ring = 10 ** np.random.default_rng(1).uniform(-3, 3, (30, width))
+    assert column_sums(ring).tolist() == [reduce(add, column) for column in ring.T.tolist()]
+
+
+def test_a_days_prices_follow_a_change_to_its_rows_and_none_to_an_earlier_answer():
+    day = MarketDay(assets=["a", "b"], prices=[1, 0])
+    daily_quotes(day).prices["a"] = 9
+    assert daily_quotes(day).prices == {"a": 1}
+    day.prices[1], day.assets[0] = 2, "c"
+    assert daily_quotes(day).prices == {"c": 1, "b": 2}

@@ -1,8 +1,8 @@
 """A chart of daily levels."""
 
-from datetime import date
 from pathlib import Path
 
+import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
@@ -17,10 +17,10 @@ def write_chart(results: Results, path: Path) -> None:
     figure = Figure(figsize=(11, 5.5), layout="constrained")
     axes = figure.subplots()
     for symbol, index in results.indices.items():
-        days = dates.date2num([date.fromisoformat(level.date) for level in index.settlements])
+        days = dates.date2num(np.array([level.date for level in index.settlements], "datetime64[D]"))
         values = [level.value for level in index.settlements]
         (line,) = axes.plot(days, values, linewidth=1.2, label=f"{symbol} {index.settlements[-1].text}")
-        changes = dates.date2num([date.fromisoformat(each.date) for each in index.reconstitutions])
+        changes = dates.date2num(np.array([each.date for each in index.reconstitutions], "datetime64[D]"))
         axes.plot(changes, [each.level for each in index.reconstitutions], "o", markersize=3.5, color=line.get_color())
 
     values = [level.value for index in results.indices.values() for level in index.settlements]

@@ -54,15 +54,17 @@ class IndexCalculation(Publication):
         self.reading = None
         baskets = [basket for basket in self.coming_baskets if basket.effective_date <= close.date]
         del self.coming_baskets[: len(baskets)]
-        due, drafts = self._without_fatal_deletions(due, baskets, self._closing_prices(step, closes, ()), close)
-        old_method, old_prices = self.rules.settlement_method, self._closing_prices(step, closes, due)
+        old_rules, old_prices, drafts = self.rules, self._closing_prices(step, closes, ()), list[Event]()
+        if due:
+            due, drafts = self._without_fatal_deletions(due, baskets, old_prices, close)
+            old_prices = self._closing_prices(step, closes, due)
         self._adopt_rules(close.date)
-        prices, is_first = self._closing_prices(step, closes, due), self.basket is None
-        self.closing_prices = prices
+        prices = old_prices if self.rules is old_rules else self._closing_prices(step, closes, due)
+        self.closing_prices, is_first = prices, self.basket is None
         if is_first and baskets:
             drafts += self._rebalance(baskets.pop(0), prices, close, self.rules.base_value)
             drafts += self._await_base_date(close)
-        elif self.basket and self.rules.settlement_method != old_method:
+        elif self.basket and self.rules.settlement_method != old_rules.settlement_method:
             drafts += self._change_rates(self.basket, old_prices, prices, close)
         if self.basket is None:
             return []

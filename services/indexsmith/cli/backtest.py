@@ -49,8 +49,8 @@ def backtest(
     reject_bad_rows: reading.RejectBadRows = False,
 ) -> None:
     """Calculate indices over daily history."""
-    from indexsmith.backtest.files import check_writable, write_files
     from indexsmith.backtest.history import DATA_CHECKS_FILE, calculate, read_history, write_data_checks
+    from indexsmith.core.files import check_writable
     from indexsmith.ingest.feed import rows_in
     from indexsmith.ingest.files.layouts import ACTIONS, ASSETS, DAILY, EXCHANGES, INPUTS, MEMBERS
     from indexsmith.ingest.files.table import read_table
@@ -77,7 +77,11 @@ def backtest(
     results, missing = calculate(
         data, catalogue, symbols, start_date, store, lambda each: tracked(each, "Calculating", data.row_count, rows_in)
     )
+    data.days = ()
     with progress("Writing"):
+        # Only now, so that the charts' libraries do not add to the peak of memory.
+        from indexsmith.backtest.files import write_files
+
         write_files(results, out)
         write_data_checks(data.findings, out)
     warn(missing + data.warnings)

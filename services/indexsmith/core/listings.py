@@ -1,4 +1,4 @@
-"""The assets of a day's rows. Several machines read each day, and most days list the same ones as the day before."""
+"""The assets of a day's rows. In one process, several machines read each day, one after another."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ class Listing(NamedTuple):
 
 
 _last = Listing([], frozenset())
+_last_prices: tuple[bytes, dict[str, float]] = b"", {}
 
 
 def assets_of(day: MarketDay) -> Listing:
@@ -20,3 +21,15 @@ def assets_of(day: MarketDay) -> Listing:
         return last
     _last = listing = Listing(names, frozenset(names))
     return listing
+
+
+def prices_of(day: MarketDay) -> dict[str, float]:
+    """Those that are known. Telling the same rows by their bytes takes a tenth as long as reading them."""
+    global _last_prices
+    content, prices = _last_prices
+    if (own := day.SerializeToString()) != content:
+        prices = dict(zip(assets_of(day).names, figures := day.prices[:], strict=True))
+        if not all(figures):
+            prices = {asset: price for asset, price in prices.items() if price}
+        _last_prices = own, prices
+    return prices.copy()

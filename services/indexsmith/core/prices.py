@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from indexsmith.core.listings import assets_of
+from indexsmith.core.listings import prices_of
 from indexsmith.core.markets import NEW_YORK
 from indexsmith.v1.market_pb2 import MarketDay
 from indexsmith.v1.rates_pb2 import RATE_STATUS_STALE, RATE_STATUS_WARMING, Rates, Settlement
@@ -46,10 +46,7 @@ def warming_assets(shards: Iterable[Rates | Settlement], method: str) -> frozens
 
 
 def daily_quotes(day: MarketDay) -> Quotes:
-    prices = dict(zip(assets_of(day).names, figures := day.prices[:], strict=True))
-    if not all(figures):
-        prices = {asset: price for asset, price in prices.items() if price}
-    return Quotes(prices, set())
+    return Quotes(prices_of(day), set())
 
 
 def substitutes(quotes: Quotes, fallback: Quotes) -> set[str]:

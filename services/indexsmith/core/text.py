@@ -1,6 +1,5 @@
 """Keeps names and reasons from other people as text, wherever they are shown."""
 
-import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
@@ -24,9 +23,9 @@ def write_csv(target: Path | IO[str], header: Sequence[str], rows: Rows) -> None
     if isinstance(target, Path):
         with target.open("w", encoding="utf-8", newline="") as file:
             return write_csv(file, header, rows)
-    writer = csv.writer(target, lineterminator="\n")
-    writer.writerow(header)
-    return writer.writerows(map(_cell, row) for row in rows)
+    # The csv module looks at each character, and takes three times as long.
+    target.write(_line(list(map(_quoted, header))))
+    return target.writelines(_line(list(map(_cell, row))) for row in rows)
 
 
 def csv_text(header: Sequence[str], rows: Rows) -> str:
@@ -34,15 +33,24 @@ def csv_text(header: Sequence[str], rows: Rows) -> str:
     return text.getvalue()
 
 
-def _cell(cell: object) -> object:
+def _line(cells: list[str]) -> str:
+    return '""\n' if cells == [""] else ",".join(cells) + "\n"
+
+
+def _cell(cell: object) -> str:
     if isinstance(cell, str):
         return _as_text(cell)
-    return exact_text(cell) if isinstance(cell, float) else cell
+    if isinstance(cell, float):
+        return exact_text(cell)
+    return "" if cell is None else _quoted(str(cell))
 
 
 @lru_cache(maxsize=1 << 13)
 def _as_text(cell: str) -> str:
     """An apostrophe keeps a spreadsheet from taking text for a formula."""
-    # The csv module would leave a lone carriage return unquoted, and a reader would begin a row there.
     text = cell.replace("\r\n", "\n").replace("\r", "\n")
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    return _quoted(f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text)
+
+
+def _quoted(text: str) -> str:
+    return '"{}"'.format(text.replace('"', '""')) if "," in text or '"' in text or "\n" in text else text

@@ -19,6 +19,7 @@ from indexsmith.reconstitution.size_classes import classify
 from indexsmith.reconstitution.state import ReconstitutionState
 from indexsmith.v1.classification_pb2 import GetFactsResponse
 from indexsmith.v1.composition_pb2 import Selection
+from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.facts_pb2 import MemberList
 
 # Publishers review at least quarterly, so an older list has probably been replaced.
@@ -34,8 +35,14 @@ class Outcome(NamedTuple):
 
 
 def hold_review(
-    state: ReconstitutionState, catalogue: Catalogue, symbol: str, dates: Reconstitution, facts: GetFactsResponse
+    state: ReconstitutionState,
+    catalogue: Catalogue,
+    symbol: str,
+    dates: Reconstitution,
+    facts: GetFactsResponse,
+    draft: Event | None = None,
 ) -> Outcome:
+    """The selection is written straight into `draft`, as it is large to copy."""
     plan, version = state.plans[symbol], catalogue[symbol].version_on(dates.effective)
     assert version.weighting, "a return series has no reconstitutions"
     lists = {each.index: each for each in facts.member_lists}
@@ -62,16 +69,18 @@ def hold_review(
     if isinstance(version.selection, Buffer) and len(members) < version.selection.count:
         seats = f"{len(members)} of {version.selection.count} seats"
         doubts.append(f"Eligible assets fill only {seats} for {dates.effective}.")
-    selection = Selection(
+    heading = Selection(
         index=symbol,
         dates=dates_message(announced.dates),
         version=version.effective_from.isoformat(),
         definition_id=plan.definition_id,
         members=members,
-        facts=facts,
         assumptions=sorted(review.assumptions),
         watchlist=review.next_watchlist,
     )
+    selection = (draft or Event()).selection
+    selection.CopyFrom(heading)
+    selection.facts.CopyFrom(facts)
     review.record_decisions(selection)
     return Outcome(selection, announced, review.next_watchlist, doubts)
 

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import count, filterfalse
 
 import numpy as np
 from numpy.typing import NDArray
 
-from indexsmith.core.listings import Listing, assets_of
-from indexsmith.core.prices import daily_quotes
+from indexsmith.core.listings import Listing, assets_of, prices_of
 from indexsmith.methodology.rules import MAX_NOTICE_DAYS, MAX_WINDOW_DAYS
 from indexsmith.reconstitution.conversion import COLUMNS, Conversion
 from indexsmith.v1.market_pb2 import MarketDay, VenueVolumes
@@ -46,7 +46,7 @@ class MarketHistory:
     def __post_init__(self) -> None:
         # Many reviews read the same days. An entry holds while its rows are the ones in `days`.
         self._volumes: dict[date, tuple[MarketDay, Integers, Floats]] = {}
-        self._numbers: dict[str, int] = {}
+        self._numbers = defaultdict[str, int](count().__next__)
         self._numbered: tuple[Listing | None, Integers] = None, np.zeros(0, np.int64)
 
     def add(self, rows: MarketDay) -> None:
@@ -57,11 +57,11 @@ class MarketHistory:
         for conversion in self.conversions:
             rows = conversion.restate(day, rows)
         self.days[day] = _overlay(self.days[day], rows) if day in self.days else rows
-        if day < self.latest or not self.first_prices.keys() >= assets_of(rows).distinct:
-            for asset, price in zip(rows.assets, rows.prices, strict=True):
-                if price and day < self.first_prices.get(asset, date.max):
-                    self.first_prices[asset] = day
-        for asset, _, volume in _venue_rows(rows):
+        priced, firsts = prices_of(rows), self.first_prices
+        for asset in priced if day < self.latest else filterfalse(firsts.__contains__, priced):
+            if day < firsts.get(asset, date.max):
+                firsts[asset] = day
+        for asset, _, volume in _venue_rows(rows) if rows.HasField("venues") else ():
             if volume and day < self.first_listings.get(asset, date.max):
                 self.first_listings[asset] = day
         self.latest = max(self.latest, day)
@@ -87,7 +87,7 @@ class MarketHistory:
 
     def forget(self, today: date) -> None:
         oldest = today - timedelta(KEPT_DAYS)
-        for day in [day for day in self.days if day < oldest]:
+        for day in list(filter(oldest.__gt__, self.days)):
             del self.days[day]
             self._volumes.pop(day, None)
         self.conversions = [each for each in self.conversions if each.since > oldest]
@@ -95,13 +95,15 @@ class MarketHistory:
     def assets_on(self, day: date) -> set[str]:
         """Those with a row on the day, or a price before it."""
         rows = self.days.get(day, MarketDay())
-        return {*rows.assets, *(asset for asset, first in self.first_prices.items() if first <= day)}
+        return {*assets_of(rows).names, *(asset for asset, first in self.first_prices.items() if first <= day)}
 
     def market_caps(self, day: date) -> dict[str, float]:
         """An asset whose cap is unknown on the day is left out."""
         rows = self.days.get(day, MarketDay())
+        if all(given := rows.market_caps[:]):
+            return dict(zip(assets_of(rows).names, given, strict=True))
         caps = {}
-        for asset, price, cap, supply in zip(rows.assets, rows.prices, rows.market_caps, rows.supplies, strict=True):
+        for asset, price, cap, supply in zip(rows.assets[:], rows.prices[:], given, rows.supplies[:], strict=True):
             if not cap and supply:
                 cap = supply * (price or self.last_prices({asset}, day).get(asset, 0))
             if cap:
@@ -120,7 +122,7 @@ class MarketHistory:
         last = self.last_prices(assets, window[0])
         found: dict[str, list[float]] = {asset: [] for asset in assets}
         for rows in (self.days.get(day, MarketDay()) for day in window):
-            last |= daily_quotes(rows).prices
+            last |= prices_of(rows)
             for asset in assets & last.keys():
                 found[asset].append(last[asset])
         return found
@@ -154,8 +156,7 @@ class MarketHistory:
         rows = self.days[day]
         if day not in self._volumes or self._volumes[day][0] is not rows:
             if (listing := assets_of(rows)) is not self._numbered[0]:
-                numbers = [self._numbers.setdefault(each, len(self._numbers)) for each in listing.names]
-                self._numbered = listing, np.array(numbers, np.int64)
+                self._numbered = listing, np.fromiter(map(self._numbers.__getitem__, listing.names), np.int64)
             self._volumes[day] = rows, self._numbered[1], np.array(rows.volumes_usd, np.float64)
         return self._volumes[day][1:]
 

@@ -180,10 +180,10 @@ class ReconstitutionMachine(Machine[ReconstitutionState]):
         return True
 
     def _announce(self, symbol: str, dates: Reconstitution, facts: GetFactsResponse, close: Close) -> None:
-        plan = self.state.plans[symbol]
-        selection, announced, watchlist, doubts = hold_review(self.state, self._catalogue, symbol, dates, facts)
+        plan, draft = self.state.plans[symbol], Event(occurred_at_ns=close.time_ns)
+        _, announced, watchlist, doubts = hold_review(self.state, self._catalogue, symbol, dates, facts, draft)
         if announced:
-            announced.selection_id = self._emit(close.time_ns, selection=selection).id
+            announced.selection_id = self._send(draft).id
             plan.announced.append(announced)
             plan.watchlist = plan.watchlist if watchlist is None else watchlist
         if announced and announced.sizes:

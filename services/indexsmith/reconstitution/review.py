@@ -4,14 +4,15 @@ import statistics
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
 
+from indexsmith.core import wire
 from indexsmith.core.actions import RELAX
 from indexsmith.core.exchanges import Eligibility
 from indexsmith.core.markets import BLENDED
 from indexsmith.reconstitution.history import MarketHistory, Volumes
 from indexsmith.v1.action_pb2 import Action
-from indexsmith.v1.composition_pb2 import Decision, Selection
+from indexsmith.v1.composition_pb2 import Check, Decision, Selection
 from indexsmith.v1.facts_pb2 import AssetFacts
 from indexsmith.v1.size_pb2 import AssetSize
 
@@ -93,11 +94,31 @@ class Review:
         return selection.decisions[:]
 
     def record_decisions(self, selection: Selection) -> None:
-        selected, add = set(self.remaining), selection.decisions.add
-        for asset, checks in self._checks.items():
-            add_check = add(asset=asset, selected=asset in selected, incumbent=asset in self.incumbents).checks.add
-            for rule, passed, detail in checks:
-                add_check(rule=rule, passed=passed, detail=detail)
+        selected, incumbents = set(self.remaining), self.incumbents
+        fields = (
+            _decision_field(asset, asset in selected, asset in incumbents, *checks)
+            for asset, checks in self._checks.items()
+        )
+        selection.MergeFromString(b"".join(fields))
+
+
+# Most candidates fail an early test, in the same words for many indices and reviews.
+@lru_cache(maxsize=1 << 14)
+def _decision_field(asset: str, selected: bool, incumbent: bool, *checks: tuple[str, bool, str]) -> bytes:
+    content = _verdict_fields(asset, selected, incumbent) + b"".join(map(_check_field, checks))
+    return wire.delimited(Selection.DECISIONS_FIELD_NUMBER, content)
+
+
+@lru_cache(maxsize=1 << 14)
+def _verdict_fields(asset: str, selected: bool, incumbent: bool) -> bytes:
+    return Decision(asset=asset, selected=selected, incumbent=incumbent).SerializeToString()
+
+
+@lru_cache(maxsize=1 << 14)
+def _check_field(check: tuple[str, bool, str]) -> bytes:
+    rule, passed, detail = check
+    content = Check(rule=rule, passed=passed, detail=detail).SerializeToString()
+    return wire.delimited(Decision.CHECKS_FIELD_NUMBER, content)
 
 
 def by_committee(verb: str, action: Action) -> str:

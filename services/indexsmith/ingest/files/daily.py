@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from indexsmith.core import wire
 from indexsmith.core.errors import InputError
 from indexsmith.ingest.files.daily_columns import dates_of, figures_of, has_prices
 from indexsmith.ingest.files.data_checks import History, check_history
@@ -21,6 +22,9 @@ from indexsmith.v1.market_pb2 import MarketDay
 
 # The figures of a row are its price, market cap, supply and volume.
 _VOLUME = 3
+_FIGURE_FIELDS = [
+    MarketDay.DESCRIPTOR.fields_by_name[name].number for name in ("prices", "market_caps", "supplies", "volumes_usd")
+]
 Key = TypeVar("Key", str, date)
 
 
@@ -64,6 +68,7 @@ class _Rows:
         self.dates, self.date_codes = _coded(dates)
         assets, self.asset_codes = _coded(identities.assets_of(tables, dates))
         self.assets = np.array(assets, dtype=object)
+        self._asset_fields = np.array([MarketDay(assets=[each]).SerializeToString() for each in assets], dtype=object)
         self.exchanges, self.exchange_codes = _coded([table.parse("exchange", str.lower) for table in tables])
         self._is_venue = np.array([bool(each) for each in self.exchanges])[self.exchange_codes]
         figures = [figures_of(table, warnings) for table in tables]
@@ -117,14 +122,13 @@ class _Rows:
             day.venues.assets.extend(self.assets[self.asset_codes[venues]].tolist())
             day.venues.exchanges.extend(self.exchanges[code] for code in self.exchange_codes[venues])
             day.venues.volumes_usd.extend(self._volumes[venues].tolist())
-        day.assets.extend(self.assets[self.asset_codes[firsts]].tolist())
-        for column, values in zip((day.prices, day.market_caps, day.supplies, day.volumes_usd), figures, strict=True):
-            column.extend(values.tolist())
+        assets = self._asset_fields[self.asset_codes[firsts]].tolist()
+        day.MergeFromString(b"".join([*assets, *map(wire.doubles, _FIGURE_FIELDS, figures)]))
         return day
 
     def history(self, firsts: NDArray[np.int64], figures: NDArray[np.float64]) -> History:
-        by_asset = np.argsort(self.asset_codes[firsts], kind="stable")
-        rows, (prices, caps, supplies) = firsts[by_asset], figures[:_VOLUME, by_asset]
+        by_asset = np.argsort(self.asset_codes[firsts].astype(np.min_scalar_type(len(self.assets))), kind="stable")
+        rows, (prices, caps, supplies) = firsts[by_asset], figures[:_VOLUME].take(by_asset, axis=1)
         np.divide(caps, prices, out=supplies, where=(supplies == 0) & (prices > 0))
         ordinals = np.array([day.toordinal() for day in self.dates])[self.date_codes[rows]]
         return History(self.assets.tolist(), self.asset_codes[rows], ordinals, prices, supplies)
