@@ -1,7 +1,7 @@
 """What stands in for Kafka's logs and for ClickHouse. Neither ever loses what it has taken."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, cast
 
 import pyarrow as pa
@@ -32,8 +32,8 @@ class Logs:
     def end_offset(self, topic: str, number: int) -> int:
         return len(self.partitions[topic, number])
 
-    def last_value(self, topic: str, number: int) -> bytes | None:
-        return next((each.value for each in reversed(self.partitions[topic, number])), None)
+    def values_from_last(self, topic: str, number: int) -> Iterator[bytes]:
+        return (each.value for each in reversed(self.partitions[topic, number]))
 
     def read(self, topic: str, number: int, offset: int) -> list[Message]:
         return self.partitions[topic, number][offset : offset + _PAGE]

@@ -66,13 +66,15 @@ class Segment:
     # By market number: its lowest and highest id here.
     lowest: Integers
     highest: Integers
+    # How many were packed before it, where that is known.
+    number: int = ABSENT
 
     def __post_init__(self) -> None:
         # Built when a repeat is first looked for, which is seldom.
         self.index: _Index | None = None
 
     @classmethod
-    def of(cls, rows: Rows) -> "Segment":
+    def of(cls, rows: Rows, number: int = ABSENT) -> "Segment":
         size = int(rows.markets.max()) + 1
         rows = rows.take(np.argsort(rows.markets.astype(np.min_scalar_type(size)), kind="stable"))
         starts = np.flatnonzero(np.diff(rows.markets, prepend=-1))
@@ -82,7 +84,7 @@ class Segment:
         # Byte by byte, as most of a difference's bytes are zero.
         planes = [np.diff(each, prepend=0).astype("<i8").view(np.uint8).reshape(-1, 8).T for each in rows[:3]]
         packed = isal_zlib.compress(b"".join(np.ascontiguousarray(each).data for each in planes), 1)
-        return cls(packed, rows.marks.astype("<u4").tobytes(), int(rows.seconds.max()), lowest, highest)
+        return cls(packed, rows.marks.astype("<u4").tobytes(), int(rows.seconds.max()), lowest, highest, number)
 
     def rows(self) -> Rows:
         planes = np.frombuffer(isal_zlib.decompress(self.differences), np.uint8).reshape(3, 8, -1)
@@ -101,13 +103,19 @@ class NumberedTrades:
     segments: list[Segment] = field(default_factory=list)
     recent: Rows = field(default_factory=no_rows)
     first_second: int = 0
+    packed_count: int = 0
 
     def __post_init__(self) -> None:
         self._numbers = {market: number for number, market in enumerate(self.markets)}
         # By market number. An id above its market's highest is new, and nearly all are.
         self._highest = np.full(len(self.markets), ABSENT)
         np.maximum.at(self._highest, self.recent.markets, self.recent.ids)
-        for each in self.segments:
+        packed, self.segments = self.segments, []
+        self.extend(packed)
+
+    def extend(self, segments: list[Segment]) -> None:
+        self.segments += segments
+        for each in segments:
             np.maximum(own := self._highest[: len(each.highest)], each.highest, out=own)
 
     def numbers_of(self, markets: list[str]) -> Integers:
@@ -138,8 +146,8 @@ class NumberedTrades:
         np.maximum.at(self._highest, rows.markets, rows.ids)
         self.recent = Rows._make(map(np.concatenate, zip(self.recent, rows, strict=True)))
         if len(self.recent.ids) >= _SEGMENT_ROWS:
-            self.segments.append(Segment.of(self.recent))
-            self.recent = no_rows()
+            self.segments.append(Segment.of(self.recent, self.packed_count))
+            self.recent, self.packed_count = no_rows(), self.packed_count + 1
 
     def forget(self, before_second: int) -> None:
         self.first_second, self.recent = before_second, self.recent.take(self.recent.seconds >= before_second)

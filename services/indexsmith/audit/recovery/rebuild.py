@@ -13,9 +13,9 @@ from indexsmith.core.topics import Topic
 from indexsmith.ledger.chain import name_of
 from indexsmith.ledger.positions import read_positions
 from indexsmith.runtime.kafka.broker import LogReader, ensure_partitions, reaching_kafka
-from indexsmith.runtime.kafka.machine_worker import packed_snapshot
 from indexsmith.runtime.kafka.origin import read_origin
 from indexsmith.runtime.kafka.records import Message, headers_of, key_of
+from indexsmith.runtime.kafka.snapshot_topic import take_snapshot
 from indexsmith.runtime.kafka.submitter import Submitter
 from indexsmith.runtime.settings import Settings
 from indexsmith.v1.submission_pb2 import Submission
@@ -42,8 +42,8 @@ def rebuild(record: Record, settings: Settings) -> int:
 
     def messages() -> Iterator[Message]:
         for (topic, number), host in hosts.items():
-            snapshot = packed_snapshot(host.snapshot())
-            yield Message(settings.snapshots_name(topic), number, host.machine.stream.encode(), snapshot)
+            for key, value in take_snapshot(host).messages(host.machine.stream):
+                yield Message(settings.snapshots_name(topic), number, key, value)
         for each in unsent:
             name, value = settings.topic_name(each.partition.topic), each.event.SerializeToString()
             yield Message(name, each.partition.number, key_of(each.event), value, headers_of(each, {}))

@@ -10,6 +10,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.errors import InvalidPartitionsError, KafkaError, OffsetOutOfRangeError, TopicAlreadyExistsError
 
 from indexsmith.core.errors import InputError
+from indexsmith.core.polling import POLL_BACKOFF_MS
 from indexsmith.core.topics import LATEST_TOPICS, SHARDED_TOPICS, Topic
 from indexsmith.runtime.host import MACHINES
 from indexsmith.runtime.kafka.security import security_options
@@ -19,6 +20,7 @@ from indexsmith.runtime.waiting import Dependency
 KAFKA = Dependency("kafka", (KafkaError,))
 MAX_EVENT_BYTES = 32 << 20
 MAX_SNAPSHOT_BYTES = 64 << 20
+_MAX_STEP_BACK = 64
 _DAY_MS, _SEGMENT_MS = 86_400_000, 600_000
 
 
@@ -113,6 +115,7 @@ class LogReader:
             allow_auto_create_topics=False,
             # A fetch left waiting on one partition holds up the read of the next.
             fetch_max_wait_ms=50,
+            retry_backoff_ms=POLL_BACKOFF_MS,
         )
 
     def end_offset(self, topic: str, number: int) -> int:
@@ -136,18 +139,24 @@ class LogReader:
     def last_values(self, topic: str, number: int, count: int) -> list[bytes]:
         """Of the last `count` offsets, those that retention and compaction have left."""
         (first,), end = self.first_offsets([(topic, number)]), self.end_offset(topic, number)
-        offset, values = max(first, end - count), list[bytes]()
-        while offset < end and (page := self._page(topic, number, offset)):
-            values += (each.value or b"" for each in page if each.offset < end)
-            offset = page[-1].offset + 1
-        return values
+        return self._values_between(topic, number, max(first, end - count), end)
 
     def last_value(self, topic: str, number: int) -> bytes | None:
         return next(self.values_from_last(topic, number), None)
 
     def values_from_last(self, topic: str, number: int) -> Iterator[bytes]:
-        for offset in reversed(range(self.end_offset(topic, number))):
-            yield self.read(topic, number, offset)[0].value or b""
+        """Those that compaction has left."""
+        (first,), end, step = self.first_offsets([(topic, number)]), self.end_offset(topic, number), 1
+        while end > first:
+            yield from reversed(self._values_between(topic, number, max(first, end - step), end))
+            end, step = end - step, min(2 * step, _MAX_STEP_BACK)
+
+    def _values_between(self, topic: str, number: int, offset: int, end: int) -> list[bytes]:
+        values = list[bytes]()
+        while offset < end and (page := self._page(topic, number, offset)):
+            values += (each.value or b"" for each in page if each.offset < end)
+            offset = page[-1].offset + 1
+        return values
 
     def read(self, topic: str, number: int, offset: int) -> list[Any]:
         """One or more messages from `offset` on, which must have been written."""

@@ -17,7 +17,7 @@ from indexsmith.runtime.feeds import FeedPlan, Feeds, opening
 from indexsmith.runtime.host import Host
 from indexsmith.runtime.kafka.broker import LogReader
 from indexsmith.runtime.kafka.leases import lease
-from indexsmith.runtime.kafka.machine_worker import last_snapshot
+from indexsmith.runtime.kafka.snapshot_topic import last_snapshot
 from indexsmith.runtime.kafka.submitter import Submitter
 from indexsmith.runtime.needs import Needs, needs_of
 from indexsmith.runtime.settings import Settings

@@ -2,22 +2,23 @@
 
 import asyncio
 import logging
-import zlib
 from collections import OrderedDict, deque
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 
-from isal import isal_zlib
 from opentelemetry import propagate
 from opentelemetry.trace import SpanKind
 
-from indexsmith.core.errors import InputError
 from indexsmith.core.machine import kind_of
 from indexsmith.core.topics import Delivery, Partition
 from indexsmith.runtime.facts_client import CLASSIFICATION, FactsClient
 from indexsmith.runtime.host import Host
 from indexsmith.runtime.kafka.broker import KAFKA, MAX_SNAPSHOT_BYTES, LogReader
 from indexsmith.runtime.kafka.records import Headers, Record, headers_of, key_of
+from indexsmith.runtime.kafka.snapshot_topic import SNAPSHOT_FORMAT as SNAPSHOT_FORMAT
+from indexsmith.runtime.kafka.snapshot_topic import Taken, read_snapshot, restore_snapshot, take_snapshot
+from indexsmith.runtime.kafka.snapshot_topic import last_snapshot as last_snapshot
+from indexsmith.runtime.kafka.snapshot_topic import packed_snapshot as packed_snapshot
 from indexsmith.runtime.monitoring.machines import MachineMeter
 from indexsmith.runtime.monitoring.metrics import Reading, board
 from indexsmith.runtime.settings import Settings
@@ -27,7 +28,6 @@ from indexsmith.v1.notice_pb2 import NOTICE_KIND_REVIEW
 
 logger = logging.getLogger(__name__)
 
-SNAPSHOT_FORMAT = 1
 _MAX_UNACKNOWLEDGED = 2_000
 _MAX_TRACES = 50_000
 
@@ -41,6 +41,7 @@ class MachineWorker:
         self.hosts: dict[Partition, Host] = {}
         self._meters: dict[Partition, MachineMeter] = {}
         self._saved_offsets: dict[Partition, int] = {}
+        self._saved_segments: dict[Partition, set[int]] = {}
         self._saved_at = _now()
         self._saving: asyncio.Task[None] | None = None
         self._unacknowledged: deque[asyncio.Future[object]] = deque()
@@ -49,8 +50,9 @@ class MachineWorker:
 
     async def open(self, partition: Partition) -> None:
         host = Host(partition, checkpoints=True)
-        if snapshot := await patiently(KAFKA, partial(last_snapshot, self._settings, self._log, partition)):
-            host.restore(snapshot)
+        if taken := await patiently(KAFKA, partial(read_snapshot, self._settings, self._log, partition)):
+            restore_snapshot(host, taken)
+        self._saved_segments[partition] = set(taken.numbers if taken else ())
         self.hosts[partition], self._saved_offsets[partition] = host, host.cursor.next_offset
         if board.is_on:
             self._meters[partition] = MachineMeter(host.machine, partition.number)
@@ -94,7 +96,7 @@ class MachineWorker:
         moved = {each: host for each, host in self.hosts.items() if host.cursor.next_offset > self._saved_offsets[each]}
         self._saved_offsets |= {each: host.cursor.next_offset for each, host in moved.items()}
         self._saved_at = _now()
-        saving = self._save([(each, host.machine.stream, host.snapshot()) for each, host in moved.items()])
+        saving = self._save([(each, host.machine.stream, take_snapshot(host)) for each, host in moved.items()])
         if final:
             await saving
         else:
@@ -123,35 +125,19 @@ class MachineWorker:
         while self._unacknowledged and (len(self._unacknowledged) > leave or self._unacknowledged[0].done()):
             await self._unacknowledged.popleft()
 
-    async def _save(self, snapshots: list[tuple[Partition, str, bytes]]) -> None:
-        for partition, stream, snapshot in snapshots:
-            packed = await asyncio.to_thread(packed_snapshot, snapshot)
+    async def _save(self, snapshots: list[tuple[Partition, str, Taken]]) -> None:
+        for partition, stream, taken in snapshots:
+            topic, saved = self._settings.snapshots_name(partition.topic), self._saved_segments[partition]
+            *segments, (key, packed) = await asyncio.to_thread(list, taken.messages(stream, saved))
             if meter := self._meters.get(partition):
                 meter.snapshot_bytes = len(packed)
             if len(packed) > MAX_SNAPSHOT_BYTES - 1024:
                 logger.error("The state of %s is too large to save; a restart will take longer", stream)
-            else:
-                topic = self._settings.snapshots_name(partition.topic)
-                await (await self._send(topic, partition.number, stream.encode(), packed, []))
+                continue
+            await asyncio.gather(*[await self._send(topic, partition.number, *each, []) for each in segments])
+            await (await self._send(topic, partition.number, key, packed, []))
+            self._saved_segments[partition] = set(taken.numbers)
 
 
 def _now() -> float:
     return asyncio.get_running_loop().time()
-
-
-def packed_snapshot(snapshot: bytes) -> bytes:
-    return bytes([SNAPSHOT_FORMAT]) + isal_zlib.compress(snapshot, 1)
-
-
-def last_snapshot(settings: Settings, log: LogReader, partition: Partition) -> bytes | None:
-    topic = settings.snapshots_name(partition.topic)
-    if (packed := log.last_value(topic, partition.number)) is None:
-        return None
-    if packed[:1] != bytes([SNAPSHOT_FORMAT]):
-        raise InputError(
-            f"{topic} holds a snapshot of format {int.from_bytes(packed[:1])}, which needs a later indexsmith"
-        )
-    try:
-        return zlib.decompress(packed[1:])
-    except zlib.error:
-        raise InputError(f"the last message of {topic} is no snapshot; see `indexsmith rebuild`") from None
