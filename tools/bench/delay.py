@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from kafka import KafkaConsumer, TopicPartition
 
+from indexsmith.core.polling import POLL_BACKOFF_MS
 from indexsmith.core.times import SECOND_NS, next_tick_ns, utc_date
 from indexsmith.core.topics import Topic
 from indexsmith.core.trade_arrays import TradeArrays
@@ -55,7 +56,7 @@ def _listen(address: str, source: str, sink: str, ticks: int, tick_of: Callable[
     """Each level's delay in milliseconds."""
     feeder = multiprocessing.get_context("spawn").Process(target=_feed, args=(address, source, ticks + 2 * _WARM_UP_S))
     by_tick, deadline = dict[int, list[float]](), time.monotonic() + ticks + 120
-    with closing(KafkaConsumer(bootstrap_servers=address, enable_auto_commit=False)) as consumer:
+    with closing(KafkaConsumer(bootstrap_servers=address, retry_backoff_ms=POLL_BACKOFF_MS)) as consumer:
         consumer.assign([TopicPartition(sink, 0)])
         # Or a collection in this process would pass for a delay.
         gc.collect()

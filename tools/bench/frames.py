@@ -1,6 +1,7 @@
 """Trades as the four venues' raw frames, and indexsmith's own connectors on a file of those."""
 
 import asyncio
+import gc
 import pickle
 import sys
 import time
@@ -8,6 +9,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator, S
 from contextlib import closing
 from pathlib import Path
 
+from indexsmith.cli.main import GC_THRESHOLDS
 from indexsmith.core.times import MILLISECOND_NS, SECOND_NS, to_datetime
 from indexsmith.core.trade_arrays import TradeArrays
 from indexsmith.ingest.live.connector import Connector
@@ -96,4 +98,5 @@ async def feed(path: Path, pause_after_ns: int) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(*GC_THRESHOLDS)
     asyncio.run(feed(Path(sys.argv[1]), int(sys.argv[2])))
