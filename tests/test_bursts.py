@@ -123,7 +123,7 @@ def test_a_flood_over_a_socket_is_taken_in_bursts_with_each_trade_once(name, mon
     monkeypatch.setattr(Outbox, "add_many", lambda self, part: (sizes.append(len(part.prices)), add_many(self, part)))
     # So that the frames pile up, however quick this machine is.
     monkeypatch.setattr(sockets, "_BACKLOG_FRAMES", 1)
-    monkeypatch.setattr(sockets, "_GATHER_S", 0.05)
+    monkeypatch.setattr(sockets, "_GATHER_S", 0.02)
     monkeypatch.setattr(sockets, "_MAX_AHEAD_BYTES", 30_000)
     found = follow(EXCHANGES[name](PAIRS, [], script), NOW, until=lambda found: len(found.trades) >= 3_000)
     assert (sorted(found.trades), found.gaps) == (sorted(book), [])

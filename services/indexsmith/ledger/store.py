@@ -155,7 +155,11 @@ def cause_of(error: Exception) -> str:
 
 
 def _connect(address: dict[str, Any]) -> Client:
-    return clickhouse_connect.get_client(**address)
+    client = clickhouse_connect.get_client(**address)
+    if address["interface"] == "chdb":
+        # Its answers cross no network.
+        client.command("SET output_format_arrow_compression_method = 'none'")
+    return client
 
 
 def _prepared(client: Client, server: Server, database: str, name: str, create: bool) -> Store:
