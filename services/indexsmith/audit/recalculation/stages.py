@@ -176,8 +176,8 @@ class _NamedReconstitution(ReconstitutionMachine):
         super().__init__()
         self._name = name
 
-    def _emit(self, occurred_at_ns: int, **fields: Any) -> Event:
-        event = super()._emit(occurred_at_ns, **fields)
+    def _send(self, event: Event) -> Event:
+        super()._send(event)
         if kind_of(event) in ("selection", "composition"):
             event.id = self._name(event)
         return event
