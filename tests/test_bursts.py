@@ -12,12 +12,13 @@ from indexsmith.core.times import HOUR_NS, MINUTE_NS, SECOND_NS
 from indexsmith.ingest.live import sockets
 from indexsmith.ingest.live.connector import Connector
 from indexsmith.ingest.live.outbox import Outbox
+from indexsmith.ingest.live.rest import FeedError
 from indexsmith.ingest.live.tape import Hole, Tape
 from indexsmith.ingest.venues import base
 from indexsmith.ingest.venues.base import Burst, Pair, Trade
 from indexsmith.ingest.venues.registry import BUILT_IN
 from indexsmith.v1.market_pb2 import Market
-from tests.following import follow
+from tests.following import QUICK, follow
 from tests.stand_ins.exchanges import DROP, EXCHANGES, Print
 from tests.support import ns
 from tests.test_feed_properties import spoiled
@@ -54,6 +55,47 @@ def test_a_burst_reads_figures_and_stamps_to_the_bit(name, price, nanoseconds):
     (trade,) = set(as_rows(BUILT_IN[name].read_frames([frame] * 64)))
     assert trade.price == float(price)
     assert trade.time_ns == NOW + (nanoseconds if name in ("coinbase", "kraken") else 123 * 10**6)
+
+
+@pytest.mark.parametrize("trade_id", ["7.0", "1e3", "9007199254740993.0"])
+def test_an_id_that_is_no_whole_number_is_malformed_in_a_burst_too(trade_id):
+    frame = json.dumps(EXCHANGES["coinbase"]([]).frame(Print("BTC/USD", trade_id, NOW, 1)))
+    found = BUILT_IN["coinbase"].read_frames([frame] * 64)
+    assert (type(found), set(map(type, found))) == (list, {base.Malformed})
+
+
+@pytest.mark.parametrize(("flowing_s", "since_s"), [(0, -60), (100, 640)])
+def test_frames_that_waited_in_a_socket_do_not_vouch_for_the_time_of_their_wait(flowing_s, since_s):
+    """It has no room for ten minutes, then reads on, and then finds the connection closed."""
+    venue, outbox, holes, clock = BUILT_IN["bitstamp"](None), Outbox(), [], [NOW]
+    frame = json.dumps(EXCHANGES["bitstamp"]([]).frame(Print("BTC/USD", 1, NOW, 1)))
+
+    async def pairs():
+        return [Pair("btcusd", "", "BTC", "USD")]
+
+    async def wait_for_room():
+        clock[0] += 600 * SECOND_NS * (clock[0] == NOW)
+
+    async def stream(*_):
+        yield venue.read_frame(frame)
+        patch.undo()
+        clock[0] += flowing_s * SECOND_NS
+        yield venue.read_frame(frame)
+        raise FeedError("the connection was closed")
+
+    async def work():
+        connector = Connector(venue, outbox, clock=lambda: clock[0], patience=QUICK, warms=False)
+        connector.repairs.fill = lambda _, hole: (holes.append(hole), found.set())
+        connector.follow({"BTC": "bitcoin"})
+        running = asyncio.create_task(connector.run())
+        await asyncio.wait_for(found.wait(), 10)
+        await sockets.end(running)
+
+    venue.pairs, venue.stream, outbox.wait_for_room, found = pairs, stream, wait_for_room, asyncio.Event()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Outbox, "is_full", True)
+        asyncio.run(work())
+    assert holes[0] == Hole(NOW + since_s * SECOND_NS)
 
 
 def through_a_connector(name, groups, min_burst):

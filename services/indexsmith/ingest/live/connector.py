@@ -56,6 +56,8 @@ class Connector:
         self._tapes: dict[str, Tape] = {}
         self._refused: set[Refusal] = set()
         self._last_frame_ns = self._forgotten_ns = 0
+        # Frames that are read soon after a wait for room can be as old as its start.
+        self._held_since_ns = self._held_until_ns = 0
 
     def follow(self, assets: Mapping[str, str]) -> None:
         """By the exchange's symbol, the most pressing first."""
@@ -131,6 +133,8 @@ class Connector:
                 if is_first:
                     logger.info("%s: following %d markets", self.venue.name, len(self._tapes))
                     self._catch_up()
+                if is_first or now_ns - self._held_until_ns > _HEALTHY_NS:
+                    self._held_since_ns = 0
                 is_first, self._last_frame_ns = False, now_ns
                 is_last = False
                 for message in self._take_burst(messages, now_ns) if isinstance(messages, Burst) else messages:
@@ -144,7 +148,9 @@ class Connector:
                 if now_ns - self._forgotten_ns > _FORGET_EVERY_NS:
                     self._forget(now_ns)
                 if self._outbox.is_full:
+                    self._held_since_ns = self._held_since_ns or now_ns
                     await self._outbox.wait_for_room()
+                    self._held_until_ns = self._clock()
 
     def _catch_up(self) -> None:
         """Now that the stream is open, what came before it can be fetched with nothing falling between."""
@@ -155,6 +161,7 @@ class Connector:
                 self.repairs.warm(tape)
 
     def _suspect_loss_since(self, time_ns: int) -> None:
+        time_ns = self._held_since_ns or time_ns
         for tape in self._tapes.values():
             if tape.has_started and not (self.venue.announces_heads and tape.last_id is not None):
                 self.repairs.fill(tape, Hole(time_ns - _MARGIN_NS))

@@ -30,9 +30,10 @@ class Outbox:
         self._trades.append(trade)
 
     def add_many(self, trades: TradeArrays) -> None:
-        self._close_part()
-        self._parts.append(trades)
-        self._count += len(trades.prices)
+        if len(trades.prices):
+            self._close_part()
+            self._parts.append(trades)
+            self._count += len(trades.prices)
 
     @property
     def is_full(self) -> bool:

@@ -22,8 +22,8 @@ _CANDLES = 200
 
 
 class _Trade(bursts.Plain):
-    id: int
-    microtimestamp: int
+    id: bursts.Whole
+    microtimestamp: bursts.Whole
     price_str: float
     amount_str: float
 

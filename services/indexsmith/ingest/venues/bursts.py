@@ -20,6 +20,8 @@ from indexsmith.ingest.live.rest import SHAPE_ERRORS
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Frame = str | bytes
+# Left to `int`, as the decoder would read "1e3" or "7.0" by way of a float.
+Whole = int | str
 
 
 class Plain(msgspec.Struct, gc=False):
@@ -66,7 +68,7 @@ def read_plain(
 
 @cache
 def _decoder(form: type[Plain]) -> Callable[[Frame], Any]:
-    """It reads a number from a string too."""
+    """It reads a price from a string too."""
     return msgspec.json.Decoder(form, strict=False).decode
 
 
@@ -77,7 +79,7 @@ def pairs_of(rows: list[Any], field: str, prefix: str = "") -> tuple[list[str], 
 
 
 def integers_of(rows: list[Any], field: str) -> Integers:
-    return np.fromiter(_each(rows, field), np.int64, len(rows))
+    return np.fromiter(map(int, _each(rows, field)), np.int64, len(rows))
 
 
 def floats_of(rows: list[Any], field: str) -> Floats:

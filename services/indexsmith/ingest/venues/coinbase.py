@@ -24,7 +24,7 @@ from indexsmith.ingest.venues.base import (
 class _Frame(bursts.Plain):
     type: Literal["match"]
     product_id: str
-    trade_id: int
+    trade_id: bursts.Whole
     time: str
     price: float
     size: float

@@ -1,9 +1,9 @@
 """Gemini's market data v2, whose trades come with the order book."""
 
 from collections.abc import AsyncIterator, Iterator, Sequence
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-import msgspec
+import numpy as np
 
 from indexsmith.core.markets import USD, USDC
 from indexsmith.core.times import HOUR_NS, MILLISECOND_NS, MINUTE_NS
@@ -29,12 +29,11 @@ _LOOK_BACK_NS = 10 * MINUTE_NS
 class _Frame(bursts.Plain):
     type: Literal["trade"]
     symbol: str
-    event_id: int
-    timestamp: int
+    event_id: bursts.Whole
+    timestamp: bursts.Whole
     price: float
     quantity: float
-    # Above zero, where it is there at all.
-    tid: Annotated[int, msgspec.Meta(gt=0)] = 0
+    tid: bursts.Whole = 0
 
 
 class Gemini(SocketVenue):
@@ -70,10 +69,9 @@ class Gemini(SocketVenue):
 
     @staticmethod
     def columns_of(frames: list[Any]) -> bursts.Columns:
-        ids = bursts.integers_of(frames, "tid")
         return bursts.Columns(
             bursts.pairs_of(frames, "symbol"),
-            ids if ids.all() else ids + (ids == 0) * bursts.integers_of(frames, "event_id"),
+            np.array([int(each.tid or each.event_id) for each in frames], np.int64),
             bursts.epoch_times_of(frames, "timestamp", MILLISECOND_NS),
             bursts.floats_of(frames, "price"),
             bursts.floats_of(frames, "quantity"),

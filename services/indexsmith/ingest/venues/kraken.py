@@ -15,7 +15,7 @@ _THROTTLED = ("EGeneral:Too many requests", "EAPI:Rate limit exceeded", "EServic
 
 class _Trade(bursts.Plain):
     symbol: str
-    trade_id: int
+    trade_id: bursts.Whole
     timestamp: str
     price: float
     qty: float
