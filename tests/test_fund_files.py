@@ -7,11 +7,12 @@ import pytest
 
 from indexsmith.core import actions
 from indexsmith.core.text import csv_text
+from indexsmith.ledger.sharing import sharing
 from indexsmith.ledger.store import open_store
 from indexsmith.v1.action_pb2 import Action
-from tests.corrections import price_of
-from tests.funds import write_fund_run
-from tests.support import Outcome, alter, payloads, read_csv
+from tests.corrections import corrected, day_rows, price_of, running
+from tests.funds import INDICES, fund_market, write_fund_run
+from tests.support import Outcome, alter, payloads, read_csv, submissions
 
 NAMES = ("levels", "close", "open", "proforma", "events")
 
@@ -148,3 +149,18 @@ def test_an_asset_named_like_a_formula_is_text_in_every_commands_files(cli, writ
     cells = {(name, cell) for name, own in found.items() for row in own for cell in row.values() if "=1+1" in cell}
     assert {name for name, _ in cells} >= {"constituents.csv", "2024-01-31_open.csv", "corrections.csv", "explain"}
     assert not [each for each in cells if each[1].startswith("=")]
+
+
+def test_a_review_that_is_restated_before_its_weights_is_listed_as_it_then_stands(files, store):
+    feed = submissions(INDICES, fund_market(last="2024-03-19"))
+    with running(store) as platform:
+        platform.submit(feed[:-2])
+        platform.found()
+        platform.restate(corrected(days=[day_rows(date(2024, 3, 15), supplies={"D": 900})]))
+        platform.submit(feed[-2:])
+        with sharing(store, platform.submit):
+            joins = [
+                [row["asset"] for row in files(f"2024-03-{day}")["events"] if row["event"] == "joins"]
+                for day in (17, 18)
+            ]
+    assert joins == [["C"], ["D"]]

@@ -104,7 +104,10 @@ def test_beside_a_running_platform_it_sends_as_things_happen(mailbox, arguments,
             finally:
                 process.terminate()
     assert (process.returncode, mailbox.subjects[-1]) == (0, "Restatement 1: TOP")
-    assert "TOP: 1 levels from 2024-02-10T21:00:00Z" in mailbox.mails[-1].get_content()
+    assert (
+        "TOP: 1 levels have revision 1. The differences run from 2024-02-10T21:00:00Z"
+        in mailbox.mails[-1].get_content()
+    )
 
 
 @pytest.mark.parametrize(
@@ -168,3 +171,8 @@ def test_a_released_state_file_goes_on(cli, mailbox, arguments, tmp_path):
     state = f'{{"run":"test","since_ns":1706832000000000000,"sent":{{"calculation":{sent.sequence}}},"restatement":0}}'
     (tmp_path / "state.json").write_text(state)
     assert cli(*arguments, "--index", "TOP").out.startswith("Close of 2024-02-05")
+
+
+def test_a_new_list_is_told_that_a_close_has_been_restated(cli, mailbox, arguments, restated):
+    assert cli("mail", "--store", restated, *arguments[3:], "--index", "TOP").status == 0
+    assert "Restatement 1 bears on this close of TOP" in mailbox.mails[-1].get_body().get_content()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 
-from indexsmith.core.times import DAY_NS, day_end_ns
+from indexsmith.core.times import day_end_ns, day_start_ns
 from indexsmith.v1 import action_pb2
 from indexsmith.v1.action_pb2 import Action, ActionKind, Instruction
 from indexsmith.v1.clock_pb2 import Close
@@ -30,7 +30,7 @@ def describe(action: Action) -> str:
 
 
 def time_of(action: Action) -> int:
-    return action.time_ns or day_end_ns(date.fromisoformat(action.date)) - DAY_NS
+    return action.time_ns or day_start_ns(date.fromisoformat(action.date))
 
 
 def priced_at_ns(close: Close, has_daily_rows: bool) -> int:

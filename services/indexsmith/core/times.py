@@ -34,8 +34,12 @@ def utc_date(time_ns: int) -> date:
     return to_datetime(time_ns).date()
 
 
+def day_start_ns(day: date) -> int:
+    return (day - _EPOCH.date()).days * DAY_NS
+
+
 def day_end_ns(day: date) -> int:
-    return ((day - _EPOCH.date()).days + 1) * DAY_NS
+    return day_start_ns(day) + DAY_NS
 
 
 @lru_cache(maxsize=16)

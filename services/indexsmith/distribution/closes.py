@@ -10,7 +10,7 @@ from indexsmith.audit.record import Record
 from indexsmith.calculation.positions import Positions, WatchedClose
 from indexsmith.core import streams
 from indexsmith.core.errors import InputError
-from indexsmith.core.times import DAY_NS, day_end_ns, utc_date
+from indexsmith.core.times import day_end_ns, day_start_ns, utc_date
 from indexsmith.core.topics import inbox_of
 from indexsmith.ledger.history import Period
 from indexsmith.methodology.definition import SETTLEMENT_SUFFIX
@@ -41,7 +41,7 @@ def last_date(record: Record, symbols: Collection[str]) -> date:
 
 def closes_on(record: Record, symbols: Collection[str], day: date) -> list[IndexClose]:
     """Of those that have one. Every close falls on its own date in UTC."""
-    within = Period(day_end_ns(day) - DAY_NS, day_end_ns(day) - 1).on("time")
+    within = Period(day_start_ns(day), day_end_ns(day) - 1).on("time")
     query = f"SELECT stream, sequence FROM levels WHERE {FIRST_CLOSES} AND {within} ORDER BY index_symbol"
     places = [(stream, sequence) for stream, sequence in record.store.rows(query, indices=list(symbols))]
     if not places:

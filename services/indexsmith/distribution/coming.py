@@ -11,6 +11,7 @@ from indexsmith.core.actions import ACTION_NAMES, DELETE, EXCLUDE, MIGRATE, MOVE
 from indexsmith.core.decimals import exact_text
 from indexsmith.core.times import format_time
 from indexsmith.distribution.closes import IndexClose
+from indexsmith.ledger.history import View
 from indexsmith.methodology.definition import Catalogue, parse_definition
 from indexsmith.methodology.schedule import Reconstitution, reconstitutions
 from indexsmith.v1.action_pb2 import Action
@@ -33,6 +34,10 @@ class Calendar:
 
     def __init__(self, record: Record, known_ns: int) -> None:
         self._record = record
+        # When data sets the time, a revision still has the wall clock's, so its place in the run is what counts.
+        earlier = [each.resumption for each in record.restatements() if each.resumption.recorded_at_ns < known_ns]
+        known_at_ns = max([known_ns, *(each.resumption.known_at_ns for each in earlier)])
+        self._view = View(known_at_ns=known_at_ns) if earlier else View(first_published=True)
         self._catalogue: Catalogue = {
             each.index_defined.index: parse_definition(each.index_defined.definition)
             for each in record.definitions
@@ -79,11 +84,11 @@ class Calendar:
         if effective in positions.coming:
             return [each.asset for each in positions.coming[effective]]
         rows = self._record.store.rows(
-            "SELECT stream, sequence FROM decisions_first_published WHERE index_symbol = {index:String} "
-            f"AND effective_date >= '{dates.announcement}' GROUP BY ALL ORDER BY ALL LIMIT 2",
+            f"SELECT DISTINCT effective_date, stream, sequence FROM {self._view.of('decisions')} "
+            f"WHERE index_symbol = {{index:String}} AND effective_date >= '{dates.announcement}' ORDER BY ALL LIMIT 2",
             index=level.index,
         )
-        events = self._record.reader.each([(stream, sequence) for stream, sequence in rows])
+        events = self._record.reader.each([(stream, sequence) for _, stream, sequence in rows])
         selections = (each.selection for each in events if each.occurred_at_ns <= level.time_ns)
         own = (each for each in selections if each.dates.reference == dates.reference.isoformat())
         return list(next(own, Selection()).members)

@@ -11,7 +11,7 @@ from indexsmith.core import streams
 from indexsmith.core.labels import flag_names
 from indexsmith.core.text import printable
 from indexsmith.core.times import format_time
-from indexsmith.distribution.closes import FIRST_CLOSES, closes_of
+from indexsmith.distribution.closes import FIRST_CLOSES, closes_of, restated_since
 from indexsmith.distribution.files import files_of
 from indexsmith.ledger.reader import sql_time
 from indexsmith.v1.composition_pb2 import Selection
@@ -85,7 +85,8 @@ def _close(record: Record, events: list[Event]) -> Letter:
         f"At {format_time(levels[0].time_ns)}:",
         *(f"  {each.index:<10} {each.text:>12}  {', '.join(flag_names(each))}".rstrip() for each in levels),
     ]
-    files = files_of(record, closes_of(record, events))
+    closes = closes_of(record, events)
+    lines, files = [*lines, *restated_since(record, closes)], files_of(record, closes)
     return Letter(events[0].id, f"Close of {levels[0].date}: {subject}", lines, files, events[-1])
 
 
@@ -117,8 +118,8 @@ def _restatement(event: Event, symbols: Sequence[str]) -> Letter | None:
         each for each in restated.impacts if each.index in symbols and (each.restated_levels or each.goes_on_corrected)
     ]
     lines = [
-        f"{each.index}: {each.restated_levels:,} levels from {format_time(each.first_ns)} to "
-        f"{format_time(each.last_ns)} have revision {restated.number}."
+        f"{each.index}: {each.restated_levels:,} levels have revision {restated.number}. "
+        f"The differences run from {format_time(each.first_ns)} to {format_time(each.last_ns)}."
         for each in own
     ]
     subject = _shortened(f"Restatement {restated.number}: {', '.join(each.index for each in own)}")
