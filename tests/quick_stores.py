@@ -8,7 +8,7 @@ from indexsmith.ledger import store
 
 def use_quick_stores(patch, template):
     """A new store is a copy of one that was made the usual way, and its queries start no further threads."""
-    claim, connect = store._claim_folder, store._connect
+    claim, connect = store.claim_folder, store._connect
     with store.open_store(str(template)):
         pass
 
@@ -25,5 +25,5 @@ def use_quick_stores(patch, template):
             client.command("SET max_threads = 1")
         return client
 
-    patch.setattr(store, "_claim_folder", claim_a_copy)
+    patch.setattr(store, "claim_folder", claim_a_copy)
     patch.setattr(store, "_connect", connect_with_one_thread)

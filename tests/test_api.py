@@ -90,6 +90,7 @@ def test_the_tables_are_the_files(frames, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        ({"definitions": [TOP, TOP]}, "definitions: TOP is defined 2 times"),
         ({"daily": 5}, "daily: is not a path, a data frame or an Arrow table"),
         (
             {"daily": {"date": ["2024-01-01"]}},

@@ -6,9 +6,12 @@ from datetime import date
 import pytest
 
 from indexsmith.audit.recalculation.report import DRAFT, read_draft
+from indexsmith.audit.recalculation.tables import correction_rows
 from indexsmith.audit.restatement.restater import Restater
 from indexsmith.ledger.sharing import sharing
 from indexsmith.ledger.store import open_store
+from indexsmith.v1.market_pb2 import VenueVolumes
+from indexsmith.v1.restatement_pb2 import Corrections
 from tests.corrections import catalogue, day_rows, frequent_checkpoints, market, price_of, record_run, running, values
 from tests.support import payloads, run, submissions
 
@@ -64,7 +67,8 @@ def desk(cli, write, tmp_path):
 def test_two_restatements_of_a_finished_run_equal_a_fresh_one(desk):
     assert desk("seal", by="cy").status == 0
     first = desk.propose(*desk.draft("--daily", SUPPLY))
-    assert "daily row C on 2024-02-28" in desk("proposals", first, "--out", desk.folder / "review").out
+    assert "daily row C on 2024-02-28" in desk("proposals", first).out
+    assert desk("proposals", first, "--out", desk.folder / "review", "--format", "csv").rows[0]["id"] == first
     assert (desk.folder / "review/impact.csv").read_text() == (desk.folder / "impact--daily/impact.csv").read_text()
     for name, cause in (("ann", "another member must approve it"), ("cy", "not that of a committee member")):
         outcome = desk("approve", first, by=name)
@@ -169,3 +173,23 @@ def test_a_running_platform_takes_actions_and_definitions_through_its_ledger(cli
     assert [each for each in payloads(platform.events, "level") if each.index == "TWO"][-1].date == "2024-03-24"
     weights = [each.constituents[0].weight for each in payloads(platform.events, "composition") if each.index == "KID"]
     assert weights[:2] == [0.5, 0.5] != weights[1:]
+
+
+def test_corrected_definitions_are_checked_as_any_others(cli, write, restated, tmp_path):
+    def refusal(folder, **files):
+        for name, definition in files.items():
+            write(f"{folder}/{name}.yaml", json.dumps(definition))
+        outcome = cli("recalculate", "--store", restated, "--definitions", tmp_path / folder, "--out", tmp_path / "out")
+        assert outcome.status == 2
+        return outcome.err
+
+    kid = catalogue()["KID"].model_dump(mode="json", exclude_unset=True)
+    assert "new.yaml also defines KID" in refusal("twice", new=kid, old=kid)
+    kid["versions"][0]["universe"] = {"parent": "TWO"}
+    assert "KID needs TWO to have members" in refusal("series", kid=kid)
+
+
+def test_an_approver_sees_a_correction_to_volume_by_exchange():
+    day = day_rows(date(2024, 2, 28))
+    day.venues.MergeFrom(VenueVolumes(assets=["A"], exchanges=["x"], volumes_usd=[7]))
+    assert next(correction_rows(Corrections(days=[day])))[2].endswith("volume 1000.0, volume on x 7.0")

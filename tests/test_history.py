@@ -150,3 +150,12 @@ def test_a_store_in_use_is_read_through_its_holder_and_cannot_be_changed_that_wa
         with pytest.raises(InputError, match="the token is wrong"):
             shared.rows(query)
     assert not (restated / "sharing.json").exists()
+
+
+def test_all_among_other_indices_means_all(cli, restated):
+    whole = cli("replay", "--store", restated).out
+    assert cli("replay", "--store", restated, "--index", "TOP", "--index", "ALL").out == whole
+
+
+def test_volumes_say_that_they_lack_a_correction(cli, restated):
+    assert "restatement 1 corrects some" in cli("volumes", "--store", restated).err

@@ -10,6 +10,7 @@ from indexsmith.audit.restatement.restater import Restater
 from indexsmith.core import snapshots
 from indexsmith.core.errors import InputError
 from indexsmith.core.times import SECOND_NS
+from indexsmith.ledger.sharing import sharing
 from indexsmith.v1.facts_pb2 import AssetFacts
 from indexsmith.v1.submission_pb2 import ClockReading, Submission
 from tests import corrections as small
@@ -104,7 +105,7 @@ def test_corrected_facts_hold_for_later_reviews_even_if_the_old_file_is_read_aga
     assert_sound(store)
 
 
-def test_a_corrected_definition_withdraws_the_levels_that_should_not_have_been(platform, store):
+def test_a_corrected_definition_withdraws_the_levels_that_should_not_have_been(platform, store, cli):
     indices = catalogue(pricing={"spot": "blended", "settlement": "blended-settlement", "days": "weekdays"})
     rest = begin(platform, AMONG_THE_DAYS)
     platform.restate(corrected(definitions=indices))
@@ -114,6 +115,9 @@ def test_a_corrected_definition_withdraws_the_levels_that_should_not_have_been(p
     weekends = "SELECT count() FROM levels{} WHERE series = 'TOPSETT' AND toDayOfWeek(time) > 5"
     assert verify(store).first_faults == []
     assert [store.rows(weekends.format(view))[0][0] for view in ("_first_published", "_latest")] == [12, 0]
+    with sharing(store, platform.submit):
+        rows = cli("history", "TOP", "--store", store.folder, "--every-revision", "--format", "csv").rows
+    assert sum("withdrawn" in row["flags"] for row in rows) == 12
     assert_sound(store)
 
 

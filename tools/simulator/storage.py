@@ -32,6 +32,9 @@ class Logs:
     def end_offset(self, topic: str, number: int) -> int:
         return len(self.partitions[topic, number])
 
+    def last_value(self, topic: str, number: int) -> bytes | None:
+        return next(self.values_from_last(topic, number), None)
+
     def values_from_last(self, topic: str, number: int) -> Iterator[bytes]:
         return (each.value for each in reversed(self.partitions[topic, number]))
 

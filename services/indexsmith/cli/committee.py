@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from indexsmith.cli import past
-from indexsmith.cli.options import Format, Kafka
+from indexsmith.cli.options import Format, Kafka, names_all
 from indexsmith.cli.output import print_table, progress
 from indexsmith.cli.proposals import ProposalId, decision_named
 from indexsmith.cli.recalculate import definitions_in, report_impact
@@ -158,10 +158,10 @@ def _restatement(record: "Record", folder: Path, restate: list[str], keep: list[
         raise InputError(f"{folder}: a restatement needs its cause; recalculate with --cause")
     refuse_other_policies(record, restatement)
     for chosen, given in ((restatement.restate, restate), (restatement.keep, keep)):
-        chosen[:] = sorted(record.catalogue) if "all" in given else sorted({record.symbol(each) for each in given})
+        chosen[:] = sorted(record.catalogue) if names_all(given) else sorted({record.symbol(each) for each in given})
     restatement.departure = departure.strip()
     differences, outcome, _ = report_impact(record, draft, None, [], Format.TABLE)
-    if fault := fault_in_choices(restatement, outcome, named="all" not in restate):
+    if fault := fault_in_choices(restatement, outcome, named=not names_all(restate)):
         raise InputError(fault)
     if not (outcome.impacts or differences.rates or not is_empty(restatement.corrections)):
         raise InputError(f"{folder}: corrects nothing")

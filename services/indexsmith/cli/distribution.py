@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from indexsmith.cli import past
-from indexsmith.cli.options import optional_date
+from indexsmith.cli.options import names_all, optional_date
 from indexsmith.cli.output import warn
 from indexsmith.core.errors import InputError
-from indexsmith.core.times import DAY_NS, day_end_ns
+from indexsmith.core.times import day_start_ns
 
 if TYPE_CHECKING:
     from indexsmith.audit.record import Record
@@ -71,7 +71,7 @@ def mail(
     if not (settings.smtp_url.get_secret_value() and settings.mail_from):
         raise InputError("set INDEXSMITH_SMTP_URL and INDEXSMITH_MAIL_FROM")
     post = Post(settings.smtp_url.get_secret_value(), settings.mail_from, to)
-    since_ns = day_end_ns(first_day) - DAY_NS if first_day else None
+    since_ns = day_start_ns(first_day) if first_day else None
     if every is None:
         return _send(store, index, post, state, since_ns)
     stop = threading.Event()
@@ -94,7 +94,7 @@ def _send(store: str, index: list[str] | None, post: "Post", state: Path, since_
     with past.open_record(store) as record:
         symbols, run = _symbols(record, index), record.settings.run
         cursor = read_cursor(state, run) or Cursor(
-            run, since_ns or day_end_ns(last_date(record, symbols)) - DAY_NS, restatement=len(record.restatements())
+            run, since_ns or day_start_ns(last_date(record, symbols)), restatement=len(record.restatements())
         )
         for letter, refused in send_due(record, symbols, post, cursor, state):
             print(letter.subject, flush=True)
@@ -102,5 +102,5 @@ def _send(store: str, index: list[str] | None, post: "Post", state: Path, since_
 
 
 def _symbols(record: "Record", given: list[str] | None) -> list[str]:
-    is_all = not given or "all" in map(str.lower, given)
+    is_all = not given or names_all(given)
     return sorted(record.catalogue if is_all else {record.symbol(each) for each in given or ()})

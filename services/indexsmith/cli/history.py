@@ -64,10 +64,13 @@ def _levels(record: "Record", series: str, period: "Period", view: "View") -> It
     from indexsmith.core.labels import flag_names
     from indexsmith.ledger.history import levels_in
 
+    query = "SELECT supersedes FROM events_log WHERE startsWith(stream, 'restatement-') AND kind = 'withdrawal'"
+    withdrawn = {each for (each,) in record.store.rows(query)} if view.every_revision else set()
     while page := levels_in(record.reader, series, period, view, _PAGE):
         for event, software, _ in page:
             level, origin = event.level, (format_time(event.recorded_at_ns), software, event.id, event.supersedes)
-            figures = level.text, exact_text(level.value), ";".join(flag_names(level)), level.revision
+            flags = [*flag_names(level), *["withdrawn"] * (event.id in withdrawn)]
+            figures = level.text, exact_text(level.value), ";".join(flags), level.revision
             yield series, format_time(level.time_ns), *figures, *origin
         period = period._replace(first_ns=page[-1].event.level.time_ns + 1)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from indexsmith.cli import past
+from indexsmith.cli.operations import migrate as migrate
 from indexsmith.cli.options import STORE_HELP
 from indexsmith.cli.output import progress
 from indexsmith.cli.replay import print_report
@@ -122,14 +123,6 @@ def bundle(
         report = write_bundle(record.store, [record.symbol(each) for each in index], period, out, report_progress)
     print_report(report)
     print(f"Bundle: {out}")
-
-
-def migrate(store: past.StoreOption) -> None:
-    """Create a store's tables, or bring them up to date. A server needs this from a user who may change tables."""
-    from indexsmith.ledger.store import open_store
-
-    with open_store(store) as ledger:
-        print(f"{ledger.name} has store format {ledger.format_version()}.")
 
 
 def exit_on_faults(report: "Verification", subject: str = "The record") -> None:

@@ -11,6 +11,7 @@ import typer
 
 from indexsmith.cli.options import STORE_HELP, Definitions, Format, FormatOption, chosen_symbols
 from indexsmith.cli.output import print_table, progress, warn
+from indexsmith.cli.past import open_record
 from indexsmith.core.errors import InputError
 from indexsmith.core.times import format_time
 
@@ -137,9 +138,13 @@ def volumes(
 ) -> None:
     """Add up the recorded trades in USD into daily volume by exchange, as rows for a daily file."""
     from indexsmith.core.decimals import exact_text
-    from indexsmith.ledger.sharing import open_for_reading
     from indexsmith.ledger.volumes import traded_volumes
 
-    with open_for_reading(store) as ledger:
-        rows = [(*row[:3], exact_text(row[3])) for row in traded_volumes(ledger)]
+    with open_record(store) as record:
+        rows = [(*row[:3], exact_text(row[3])) for row in traded_volumes(record.store)]
+        warn(
+            f"These are the trades as first recorded, and restatement {each.restatement.number} corrects some."
+            for each in record.restatements()
+            if each.restatement.corrections.trades
+        )
     print_table(("date", "asset", "exchange", "volume_usd"), rows, style)

@@ -75,7 +75,7 @@ _EXAMPLES: dict[tuple[str, Callable[..., None]], str] = {
     ("restore", recovery.restore): "restore store.zip --store new-store",
     ("rebuild", recovery.rebuild): "rebuild --store new-store --kafka 127.0.0.1:9092",
     ("token", access.token): "token --key issuer.key --subject fund-a --role reader --hours 720",
-    ("migrate", integrity.migrate): "migrate --store https://admin:secret@clickhouse.example:8443/indexsmith",
+    ("migrate", operations.migrate): "migrate --store https://admin@clickhouse.example:8443/indexsmith",
 }
 
 

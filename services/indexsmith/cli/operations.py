@@ -7,15 +7,23 @@ import typer
 
 from indexsmith.cli.options import STORE_HELP, Format, FormatOption, Kafka
 from indexsmith.cli.output import print_table
+from indexsmith.cli.past import StoreOption
 from indexsmith.core.times import SECOND_NS, format_time
 
 OptionalStore = Annotated[str | None, typer.Option(metavar="S", help=f"{STORE_HELP} [default: INDEXSMITH_STORE]")]
 _RETRY_S = 2
 
 
+def migrate(store: StoreOption) -> None:
+    """Create a store's tables, or bring them up to date. A server needs this from a user who may change tables."""
+    from indexsmith.ledger.store import open_store
+
+    with open_store(store) as ledger:
+        print(f"{ledger.name} has store format {ledger.format_version()}.")
+
+
 def prepare(kafka: Kafka = None, store: OptionalStore = None) -> None:
     """Create the topics that are missing, and create or migrate the store if one is named. It is safe to repeat."""
-    from indexsmith.cli.integrity import migrate
     from indexsmith.core.topics import Topic
     from indexsmith.runtime.kafka.broker import ensure_partitions, reaching_kafka
     from indexsmith.runtime.kafka.starting import await_dependencies

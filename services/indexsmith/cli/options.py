@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -48,3 +48,7 @@ def parsed(option: str, text: str, parser: Callable[[str], Value]) -> Value:
 
 def optional_date(option: str, text: str | None) -> date | None:
     return None if text is None else parsed(option, text, parse_date)
+
+
+def names_all(given: Iterable[str] | None) -> bool:
+    return "all" in map(str.lower, given or ())

@@ -10,7 +10,7 @@ import typer
 
 from indexsmith.cli.options import STORE_HELP, parsed
 from indexsmith.core.errors import InputError
-from indexsmith.core.times import DAY_NS, LATEST_NS, day_end_ns
+from indexsmith.core.times import LATEST_NS, day_end_ns, day_start_ns
 from indexsmith.ingest.files.values import parse_moment
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def period_of(since: str | None, until: str | None) -> "Period":
 
     first = moment("--from", since) if since else 0
     period = Period(
-        first if isinstance(first, int) else day_end_ns(first) - DAY_NS, end_of("--to", until) if until else LATEST_NS
+        first if isinstance(first, int) else day_start_ns(first), end_of("--to", until) if until else LATEST_NS
     )
     if period.first_ns > period.last_ns:
         raise InputError(f"--from {since} is after --to {until}")

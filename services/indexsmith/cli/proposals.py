@@ -7,8 +7,8 @@ import typer
 
 from indexsmith.cli import past
 from indexsmith.cli.options import Format, FormatOption
-from indexsmith.cli.output import print_table
-from indexsmith.cli.recalculate import report_impact
+from indexsmith.cli.output import print_table, warn
+from indexsmith.cli.recalculate import assess_impact, report_impact
 from indexsmith.core.errors import InputError
 from indexsmith.core.text import printable
 from indexsmith.core.times import SECOND_NS, format_time
@@ -48,10 +48,14 @@ def proposals(
     header = ("id", "kind", "status", "proposer", "proposed_at", "voter", "voted_at", "reason", "comment")
     with past.open_record(store) as record:
         chosen = [decision_named(record, proposal)] if proposal else list(record.decisions().values())
+        if out and not chosen[0].motion.restatement.number:
+            warn([f"Nothing is written to {out}, as only a restatement has an impact report."])
         print_table(header, [_row(record, each) for each in chosen], style)
         if proposal and style == Format.TABLE:
             print("", *map(printable, _contents(chosen[0].motion)), sep="\n")
             _print_impact(record, chosen[0], out)
+        elif out and chosen[0].motion.restatement.number:
+            assess_impact(record, chosen[0].motion, out, [])
 
 
 def decision_named(record: "Record", given: str) -> "Decision":

@@ -82,24 +82,31 @@ def recalculate(
 
 
 def definitions_in(folder: Path | None) -> "dict[str, Definition]":
-    from indexsmith.methodology.catalogue import files_in, read_definitions
+    from indexsmith.methodology.catalogue import definitions_in as read
 
-    return {each.symbol: each for path in (files_in(folder) if folder else []) for each in read_definitions(path)}
+    return read(folder) if folder else {}
+
+
+def assess_impact(record: "Record", draft: "Motion", out: Path | None, warnings: Sequence[str]) -> "Assessment":
+    from indexsmith.audit.recalculation.assessment import assess
+    from indexsmith.audit.recalculation.report import write_impact
+
+    with progress("Recalculating") as report_progress:
+        assessment = assess(record, draft.restatement, report_progress)
+    warnings = [*warnings, *assessment.warnings]
+    if out:
+        write_impact(out, draft, *assessment[:2], warnings)
+    warn(warnings)
+    return assessment
 
 
 def report_impact(
     record: "Record", draft: "Motion", out: Path | None, warnings: Sequence[str], style: Format
 ) -> "Assessment":
     from indexsmith.audit.recalculation import tables
-    from indexsmith.audit.recalculation.assessment import assess
-    from indexsmith.audit.recalculation.report import PAGE, write_impact
+    from indexsmith.audit.recalculation.report import PAGE
 
-    with progress("Recalculating") as report_progress:
-        assessment = assess(record, draft.restatement, report_progress)
-    differences, outcome, warnings = *assessment[:2], [*warnings, *assessment.warnings]
-    if out:
-        write_impact(out, draft, differences, outcome, warnings)
-    warn(warnings)
+    differences, outcome, _ = assessment = assess_impact(record, draft, out, warnings)
     if outcome.impacts or style != Format.TABLE:
         print_table(tables.SUMMARY, tables.summary_rows(outcome.impacts), style)
     if style == Format.TABLE:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from indexsmith.cli import past
+from indexsmith.cli.options import names_all
 from indexsmith.cli.output import progress
 from indexsmith.core.errors import InputError
 from indexsmith.core.times import format_time
@@ -33,7 +34,7 @@ def replay(
     from indexsmith.audit.replay import replay as recompute
     from indexsmith.audit.scope import Scope
 
-    period, symbols = past.period_of(since, until), [each for each in index or [] if each.lower() != "all"]
+    period, symbols = past.period_of(since, until), [] if names_all(index) else index or []
     with past.open_record(store) as record, progress("Replaying") as report_progress:
         scope = Scope.of(record, symbols, period, from_start)
         report = recompute(record.store, report_progress, scope)

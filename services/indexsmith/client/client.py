@@ -39,7 +39,8 @@ class Client:
     """`kafka` makes `follow` read the topic: the brokers, or any options of kafka-python's consumer.
 
     `token` can be a function, which is asked at each call. `credentials` are from `grpc.ssl_channel_credentials`.
-    A stream that is lost is resumed, for `patience_s` or for ever. Whatever else fails raises ClientError.
+    A stream that is lost is resumed, for `patience_s` or for ever. Any other failure of a call raises ClientError,
+    but kafka-python's own errors pass through.
     """
 
     def __init__(

@@ -105,7 +105,7 @@ def run_gateway(
 def listening(settings: Settings, advice: str) -> socket.socket:
     """For HTTP."""
     for name in ("http_listen", "grpc_listen"):
-        settings.check_exposure(name, bool(settings.token_keys or settings.gateway_client_ca))
+        settings.check_exposure(name, settings.gateway_authenticates)
     host, _, port = (address := settings.http_listen).rpartition(":")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:

@@ -44,6 +44,6 @@ class Source:
 
 
 def series_named(record: Record, given: str) -> str:
-    if given.upper() in record.catalogue or not given.upper().endswith(SETTLEMENT_SUFFIX):
+    if not given.upper().endswith(SETTLEMENT_SUFFIX):
         return record.symbol(given)
     return record.symbol(given[: -len(SETTLEMENT_SUFFIX)]) + SETTLEMENT_SUFFIX

@@ -1,4 +1,4 @@
-"""Events as rows of typed tables, and back again with nothing lost."""
+"""Events as rows of typed tables, with nothing lost."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence

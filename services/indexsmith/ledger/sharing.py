@@ -17,7 +17,7 @@ import grpc
 import pyarrow as pa
 
 from indexsmith.core.errors import InputError
-from indexsmith.ledger.store import Store, is_in_use, open_store
+from indexsmith.ledger.store import Store, cause_of, is_in_use, open_store
 from indexsmith.v1.sharing_pb2 import QueryRequest, QueryResponse, SubmitRequest, SubmitResponse
 from indexsmith.v1.sharing_pb2_grpc import (
     SharingServiceServicer,
@@ -95,7 +95,7 @@ class _Servicer(SharingServiceServicer):
         try:
             yield
         except Exception as error:
-            context.abort(grpc.StatusCode.INTERNAL, str(error).partition("\n")[0][:300])
+            context.abort(grpc.StatusCode.INTERNAL, cause_of(error))
 
 
 @contextmanager

@@ -1,15 +1,13 @@
 """A connection to ClickHouse, embedded or a server, with its schema up to date."""
 
-import fcntl
 import logging
 import re
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
 import clickhouse_connect
@@ -18,16 +16,14 @@ from clickhouse_connect.driver.client import Client
 from clickhouse_connect.driver.exceptions import ClickHouseError
 
 from indexsmith.core.errors import InputError
+from indexsmith.ledger.folder import claim_folder
+from indexsmith.ledger.folder import is_in_use as is_in_use
 from indexsmith.ledger.server import EMBEDDED, Server, server_at
 
 DATABASE = "indexsmith"
 StoreError = ClickHouseError
 _MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
 FORMAT_VERSION = len(_MIGRATIONS)
-# Marks a folder as a store, and is locked while a process has it open.
-_MARKER = "indexsmith.lock"
-# `is_in_use` takes the lock for a moment, and so does a gateway's request.
-_LOCK_ATTEMPTS, _LOCK_RETRY_S = 40, 0.05
 _CHAIN_FORMAT = 2
 _LARGE_INSERT_ROWS = 10_000
 # A running ledger writes this often, and what was on its way at any moment is stored within `SETTLING_S`.
@@ -126,7 +122,7 @@ def open_store(location: str, create: bool = True, migrates: bool = True) -> Ite
             elif not find_spec("chdb"):
                 raise InputError(f"{name}: a store in a folder needs the package chdb; install it, or give a URL")
             else:
-                folder = stack.enter_context(_claim_folder(Path(location), create))
+                folder = stack.enter_context(claim_folder(Path(location), create))
                 database, server, address = DATABASE, EMBEDDED, {"interface": "chdb", "path": str(folder)}
             connect = partial(_connect, address)
             store = _prepared(stack.enter_context(closing(connect())), server, database, name, create)
@@ -173,42 +169,3 @@ def _prepared(client: Client, server: Server, database: str, name: str, create: 
     store = Store(client, name)
     store.server = server
     return store
-
-
-@contextmanager
-def _claim_folder(folder: Path, create: bool) -> Iterator[Path]:
-    marker = folder / _MARKER
-    if "?" in str(folder.resolve()):
-        # The engine would take the rest as options, and open another folder.
-        raise InputError(f"{folder}: the path of a store cannot hold a question mark")
-    try:
-        if not marker.exists():
-            if not create:
-                raise InputError(f"{folder}: holds no indexsmith store")
-            folder.mkdir(parents=True, exist_ok=True)
-            if any(folder.iterdir()):
-                raise InputError(f"{folder}: holds other files; a new store needs an empty folder")
-        lock = marker.open("a")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be used as a store ({error.strerror})") from None
-    with lock:
-        for _ in range(_LOCK_ATTEMPTS):
-            if _takes(lock, fcntl.LOCK_EX):
-                yield folder.resolve()
-                return
-            time.sleep(_LOCK_RETRY_S)
-        raise InputError(f"{folder}: is in use by another process; stop that one first")
-
-
-def is_in_use(folder: Path) -> bool:
-    """Raises OSError if it is no store."""
-    with (folder / _MARKER).open() as lock:
-        return not _takes(lock, fcntl.LOCK_SH)
-
-
-def _takes(lock: IO[str], mode: int) -> bool:
-    try:
-        fcntl.flock(lock, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True

@@ -1,5 +1,6 @@
 """Reads definitions from YAML files. A file holds one definition, or a list of them."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
@@ -23,7 +24,11 @@ def load_catalogue(folder: Path | None = None) -> dict[str, Definition]:
 def catalogue_with(paths: Sequence[Path], definitions: Iterable[Definition] = ()) -> dict[str, Definition]:
     sources = _read_files(paths)
     catalogue = _built_in() | {symbol: each for symbol, (each, _, _) in sources.items()}
-    catalogue |= {each.symbol: each for each in definitions}
+    given = list(definitions)
+    for symbol, count in Counter(each.symbol for each in given).items():
+        if count > 1:
+            raise InputError(f"definitions: {symbol} is defined {count} times")
+    catalogue |= {each.symbol: each for each in given}
     try:
         check_links(catalogue)
         check_siblings(catalogue)
@@ -42,6 +47,10 @@ def files_in(folder: Path) -> list[Path]:
     if not paths:
         raise InputError(f"{folder}: holds no .yaml file")
     return paths
+
+
+def definitions_in(folder: Path) -> dict[str, Definition]:
+    return {symbol: definition for symbol, (definition, _, _) in _read_files(files_in(folder)).items()}
 
 
 def read_definitions(path: Path) -> list[Definition]:
@@ -69,7 +78,7 @@ def cause_of(error: ValidationError) -> str:
 
 @cache
 def _built_in() -> dict[str, Definition]:
-    return {symbol: definition for symbol, (definition, _, _) in _read_files(files_in(_BUILT_IN)).items()}
+    return definitions_in(_BUILT_IN)
 
 
 def _read_files(paths: Sequence[Path]) -> dict[str, tuple[Definition, YamlFile, tuple[int, ...]]]:

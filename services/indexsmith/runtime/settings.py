@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from ipaddress import ip_address
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pydantic import SecretStr, ValidationError, field_validator, model_validator
@@ -119,6 +120,14 @@ class Settings(BaseSettings, Variables):
 
     def latest_name(self, topic: Topic) -> str:
         return f"{self.topic_prefix}.latest.{topic}"
+
+    @property
+    def token_key_paths(self) -> list[Path]:
+        return [Path(each.strip()) for each in self.token_keys.split(",")] if self.token_keys else []
+
+    @property
+    def gateway_authenticates(self) -> bool:
+        return bool(self.token_keys or self.gateway_client_ca)
 
     def snapshots_name(self, inbox: Topic) -> str:
         return f"{self.topic_prefix}.snapshots.{inbox}"

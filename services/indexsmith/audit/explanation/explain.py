@@ -8,7 +8,7 @@ from indexsmith.audit.explanation.membership import Membership, asset_named, exp
 from indexsmith.audit.explanation.rate import RateExplanation, explain_rate, method_named
 from indexsmith.audit.record import Record
 from indexsmith.core.markets import ALL_METHODS
-from indexsmith.core.times import DAY_NS, day_end_ns
+from indexsmith.core.times import day_end_ns, day_start_ns
 from indexsmith.ledger.history import Period, View, levels_in
 from indexsmith.ledger.reader import Stored
 from indexsmith.methodology.definition import SETTLEMENT_SUFFIX
@@ -27,7 +27,7 @@ class Explanation:
 
 def period_to(at: date | int) -> Period:
     """A date stands for all of it, and a time for all up to it."""
-    return Period(0, at) if isinstance(at, int) else Period(day_end_ns(at) - DAY_NS, day_end_ns(at) - 1)
+    return Period(0, at) if isinstance(at, int) else Period(day_start_ns(at), day_end_ns(at) - 1)
 
 
 def level_at(record: Record, symbol: str, at: date | int, view: View) -> Stored:

@@ -16,7 +16,7 @@ from indexsmith.core.times import utc_date
 from indexsmith.ingest.feed import MarketData
 from indexsmith.ingest.files.strike import Strike
 from indexsmith.methodology.definition import Definition, parse_definition
-from indexsmith.methodology.links import needed_for
+from indexsmith.methodology.links import check_links, check_siblings
 from indexsmith.methodology.market_holidays import holidays_for
 from indexsmith.methodology.policies import policy_of
 from indexsmith.v1.event_pb2 import Event
@@ -145,7 +145,8 @@ class Drafting:
     def _definitions(self, given: Mapping[str, Definition]) -> list[IndexDefined]:
         record = self._record
         catalogue = record.catalogue | {symbol: each for symbol, each in given.items() if self._is_run(symbol)}
-        needed_for(catalogue, list(catalogue))
+        check_links(catalogue)
+        check_siblings(catalogue)
         changed = {}
         for event in record.definitions if given else ():
             defined = self._standing.of(event).index_defined

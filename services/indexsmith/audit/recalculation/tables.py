@@ -64,13 +64,11 @@ def correction_rows(corrections: Corrections) -> Iterator[Row]:
         what = f"{_trade(trade.standing)} is struck. {trade.reason}" if is_struck else _trade(trade.corrected) + was
         yield "trade", f"{trade.trade_id} in {market.base}/{market.quote} on {market.exchange}", what.strip()
     for day in corrections.days:
-        for asset, (figures, _) in daily_rows(day).items():
+        for asset, (figures, venues) in daily_rows(day).items():
             named = zip(("price", "market cap", "supply", "volume"), figures, strict=True)
-            yield (
-                "daily row",
-                f"{asset} on {day.date}",
-                ", ".join(f"{name} {_text(each)}" for name, each in named if each),
-            )
+            parts = [f"{name} {_text(each)}" for name, each in named if each]
+            parts += [f"volume on {exchange} {_text(each)}" for exchange, each in venues.items()]
+            yield "daily row", f"{asset} on {day.date}", ", ".join(parts)
     for kind, rows in (
         ("asset", corrections.facts),
         ("exchange", corrections.exchanges),

@@ -24,7 +24,7 @@ from indexsmith.ledger.store import FORMAT_VERSION, SETTLING_S, Store
 
 BACKUP_FORMAT = 1
 _MANIFEST = "backup.json"
-# Those whose rows are as they are today.
+# Those whose rows can be restored unchanged.
 _STORE_FORMATS = (2, 3)
 _FILE_ROWS, _SEQUENCES_COUNTED = 500_000, 20
 _SCHEMAS = SCHEMAS | {

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Sequence
 from http import HTTPStatus
-from pathlib import Path
 from typing import NamedTuple, Self
 
 from limits import RateLimitItemPerMinute
@@ -41,8 +40,7 @@ class Guard:
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        paths = [Path(each.strip()) for each in settings.token_keys.split(",")] if settings.token_keys else []
-        return cls(list(map(read_public_key, paths)), settings.requests_per_minute)
+        return cls(list(map(read_public_key, settings.token_key_paths)), settings.requests_per_minute)
 
     def admit(self, role: Role | None, authorization: str, address: str) -> Pass:
         """With no `role`, it is open to all. A request counts against its token's subject, or else its address."""

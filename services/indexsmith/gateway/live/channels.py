@@ -71,7 +71,7 @@ class Entry:
 @dataclass(frozen=True)
 class Wanted:
     channel: Channel
-    # Of series, assets or indices. None: all.
+    # Of series, assets or indices. Empty: all.
     names: frozenset[str] = frozenset()
     methods: frozenset[str] = frozenset()
     after_sequence: int = 0

@@ -55,7 +55,10 @@ function lose(reason, code) {
 function receive({ type, channel, items }) {
   if (channel === "compositions") {
     if (type === "snapshot") announced = null;
-    announced = items.findLast((each) => each.selection)?.selection ?? announced;
+    // The revision of an earlier review must not hide the coming one.
+    for (const { selection } of items) {
+      if (selection && !(announced?.dates.effective > selection.dates.effective)) announced = selection;
+    }
     return showLevels();
   }
   if (type === "heartbeat") return;

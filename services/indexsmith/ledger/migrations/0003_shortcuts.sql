@@ -16,7 +16,7 @@ ALTER TABLE events_log MATERIALIZE INDEX by_kind, MATERIALIZE INDEX by_time, MAT
 ALTER TABLE deliveries_log MATERIALIZE PROJECTION ends;
 ALTER TABLE levels_log MATERIALIZE PROJECTION ends;
 
--- As before, but it reads only the events of its own kind.
+-- It reads only the events of its own kind.
 CREATE OR REPLACE VIEW constituent_changes_known_at AS SELECT * FROM constituent_changes
 WHERE (stream, sequence) IN (
     SELECT stream, sequence FROM events_log

@@ -36,17 +36,16 @@ def _unknown() -> Iterator[Finding]:
 
 
 def _unusable(settings: Settings) -> Iterator[Finding]:
-    authenticates = bool(settings.token_keys or settings.gateway_client_ca)
     for check in (
         lambda: security_options(settings),
         settings.service_tls.check,
         settings.gateway_tls.check,
         settings.sealing,
         lambda: list(map(secret, SECRET_VARIABLES)),
-        lambda: [read_public_key(Path(each.strip())) for each in settings.token_keys.split(",") if each],
+        lambda: list(map(read_public_key, settings.token_key_paths)),
         lambda: settings.check_exposure("classification_listen", any(settings.service_tls)),
-        lambda: settings.check_exposure("http_listen", authenticates),
-        lambda: settings.check_exposure("grpc_listen", authenticates),
+        lambda: settings.check_exposure("http_listen", settings.gateway_authenticates),
+        lambda: settings.check_exposure("grpc_listen", settings.gateway_authenticates),
     ):
         try:
             check()

@@ -47,7 +47,9 @@ READY = _gauge("ready", "all", "1 while the readiness probe passes")
 DEPENDENCY_UP = _gauge("dependency_up", "all", "0 while it waits for kafka, store or classification", "dependency")
 LAG = _gauge("consumer_lag_messages", _READING, "Messages that it has yet to take", "topic", "partition")
 LAG_S = _gauge("consumer_lag_seconds", _READING, "The age of the oldest of them", "topic", "partition")
-SNAPSHOT_BYTES = _gauge("snapshot_bytes", "each machine", "The packed size of its last snapshot", "partition")
+SNAPSHOT_BYTES = _gauge(
+    "snapshot_bytes", "each machine", "The packed size of its last snapshot, less what ingest saves apart", "partition"
+)
 TICK_DELAY = _listed("histogram", "tick_delay_seconds", _TICKING, "From a wall-clock tick's time until it is done")
 LAST_TICK = _gauge("last_tick_timestamp_seconds", _TICKING, "The last tick that it has done", "partition", "clock")
 WALL_CLOCK = _gauge("wall_clock", "ingest", "1 if the wall clock sets the time, and 0 if data does")
