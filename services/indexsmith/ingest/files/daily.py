@@ -68,7 +68,6 @@ class _Rows:
         self.dates, self.date_codes = _coded(dates)
         assets, self.asset_codes = _coded(identities.assets_of(tables, dates))
         self.assets = np.array(assets, dtype=object)
-        self._asset_fields = np.array([MarketDay(assets=[each]).SerializeToString() for each in assets], dtype=object)
         self.exchanges, self.exchange_codes = _coded([table.parse("exchange", str.lower) for table in tables])
         self._is_venue = np.array([bool(each) for each in self.exchanges])[self.exchange_codes]
         figures = [figures_of(table, warnings) for table in tables]
@@ -122,8 +121,8 @@ class _Rows:
             day.venues.assets.extend(self.assets[self.asset_codes[venues]].tolist())
             day.venues.exchanges.extend(self.exchanges[code] for code in self.exchange_codes[venues])
             day.venues.volumes_usd.extend(self._volumes[venues].tolist())
-        assets = self._asset_fields[self.asset_codes[firsts]].tolist()
-        day.MergeFromString(b"".join([*assets, *map(wire.doubles, _FIGURE_FIELDS, figures)]))
+        day.assets.extend(self.assets[self.asset_codes[firsts]].tolist())
+        day.MergeFromString(b"".join(map(wire.doubles, _FIGURE_FIELDS, figures)))
         return day
 
     def history(self, firsts: NDArray[np.int64], figures: NDArray[np.float64]) -> History:
