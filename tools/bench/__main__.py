@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tools.processes import ToolError
 
-SUITES = ("live", "delay", "replay", "backtests", "growth", "history", "starting", "importing")
+SUITES = ("live", "delay", "hour", "replay", "backtests", "growth", "history", "starting", "importing")
 
 
 def main() -> None:

@@ -123,7 +123,7 @@ def _says_ready(hop: Background) -> bool:
 
 def run(folder: Path, repeats: int, scale: float) -> None:
     with stage.broker(folder) as address:
-        delays = Delays(folder, address, ticks=round(45 * scale))
+        delays = Delays(folder, address, ticks=round(105 * scale))
         found = in_turn({"indexsmith": delays.ours, "a bare relay": delays.relay}, repeats, "ms at the 99th percentile")
     print(*(f"  {name}: {spread(each)} ms at the median" for name, each in delays.medians.items()), sep="\n")
     judge("against the relay", ratios(found["indexsmith"], found["a bare relay"]), most=5)
