@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from indexsmith.calculation.machine import CalculationMachine
 from indexsmith.classification.machine import ClassificationMachine
@@ -43,19 +43,45 @@ class Cursor:
     checkpoint_bytes: int = 0
 
 
+class Draft(NamedTuple):
+    """A checkpoint that can be packed while its machine goes on."""
+
+    envelope: Event
+    state: bytes
+
+    def packed(self) -> Event:
+        checkpoint = Event(checkpoint=Checkpoint(snapshot=snapshots.pack(self.state)))
+        checkpoint.MergeFrom(self.envelope)
+        return checkpoint
+
+
 class Host:
     def __init__(self, inbox: Partition, checkpoints: bool = False) -> None:
         self._checkpoints = checkpoints and inbox.topic in _CHECKPOINTED
         self.machine = MACHINES[inbox.topic](inbox.number)
         self.cursor = Cursor()
 
+    @property
+    def may_be_due(self) -> bool:
+        """Until then, the size of the last checkpoint has no bearing on the next."""
+        return self.cursor.bytes_since_checkpoint >= CHECKPOINT_BYTES
+
     def receive(self, delivery: Delivery) -> list[Delivery]:
         """Takes the next message of the inbox. If the machine then has a question, `answer` comes next."""
+        draft, deliveries = self.receive_drafting(delivery)
+        return self.complete(draft.packed()) + deliveries if draft else deliveries
+
+    def receive_drafting(self, delivery: Delivery) -> tuple[Draft | None, list[Delivery]]:
+        """A draft must be packed and completed before a snapshot, and before a message once `may_be_due`."""
         self.cursor.next_offset += 1
         if not self.cursor.gate.admit(delivery):
-            return []
-        checkpoints = self._checkpoint_before(delivery.event) if self._checkpoints else []
-        return self._address(checkpoints + self.machine.handle(delivery.event))
+            return None, []
+        draft = self._draft_before(delivery.event) if self._checkpoints else None
+        return draft, self._address(self.machine.handle(delivery.event))
+
+    def complete(self, checkpoint: Event) -> list[Delivery]:
+        self.cursor.checkpoint_bytes = size = len(checkpoint.checkpoint.snapshot)
+        return self._address([checkpoint] if size <= _MAX_CHECKPOINT_BYTES else [])
 
     def answer(self, reply: GetFactsResponse) -> list[Delivery]:
         return self._address(self.machine.answer(reply))
@@ -68,24 +94,22 @@ class Host:
         self.cursor, state = snapshots.decode(snapshot, tuple[Cursor, bytes])
         self.machine.restore(state)
 
-    def _checkpoint_before(self, event: Event) -> list[Event]:
+    def _draft_before(self, event: Event) -> Draft | None:
         cursor, head = self.cursor, self.machine.head
-        is_due = cursor.bytes_since_checkpoint >= max(CHECKPOINT_BYTES, _CHECKPOINT_RATIO * cursor.checkpoint_bytes)
+        is_due = self.may_be_due and cursor.bytes_since_checkpoint >= _CHECKPOINT_RATIO * cursor.checkpoint_bytes
         cursor.bytes_since_checkpoint = event.ByteSize() + (0 if is_due else cursor.bytes_since_checkpoint)
         if not is_due:
-            return []
-        packed, stream = snapshots.pack(self.machine.snapshot()), streams.checkpoints_of(self.machine.stream)
-        cursor.checkpoint_bytes, offset = len(packed), cursor.next_offset - 1
-        checkpoint = Event(
+            return None
+        stream, offset = streams.checkpoints_of(self.machine.stream), cursor.next_offset - 1
+        envelope = Event(
             id=event_id(stream, offset),
             run=head.run,
             stream=stream,
             sequence=offset,
             occurred_at_ns=head.recorded_at_ns,
             recorded_at_ns=head.recorded_at_ns,
-            checkpoint=Checkpoint(snapshot=packed),
         )
-        return [checkpoint] if len(packed) <= _MAX_CHECKPOINT_BYTES else []
+        return Draft(envelope, self.machine.snapshot())
 
     def sent_key(self, partition: Partition, stream: str) -> str:
         own = name_of(partition)

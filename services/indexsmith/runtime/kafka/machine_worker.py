@@ -24,6 +24,7 @@ from indexsmith.runtime.monitoring.metrics import Reading, board
 from indexsmith.runtime.settings import Settings
 from indexsmith.runtime.telemetry import trace_context, tracer
 from indexsmith.runtime.waiting import patiently
+from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.notice_pb2 import NOTICE_KIND_REVIEW
 
 logger = logging.getLogger(__name__)
@@ -44,6 +45,8 @@ class MachineWorker:
         self._saved_segments: dict[Partition, set[int]] = {}
         self._saved_at = _now()
         self._saving: asyncio.Task[None] | None = None
+        # A checkpoint takes longer to pack than a tick may wait.
+        self._packing: dict[Partition, asyncio.Task[Event]] = {}
         self._unacknowledged: deque[asyncio.Future[object]] = deque()
         # By event id. An output that had to wait still joins the trace of the event that caused it.
         self._traces: OrderedDict[str, dict[str, str]] = OrderedDict()
@@ -61,6 +64,7 @@ class MachineWorker:
     def drop(self, partition: Partition) -> None:
         del self.hosts[partition]
         self._meters.pop(partition, None)
+        self._packing.pop(partition, None)
 
     def readings(self) -> Iterator[Reading]:
         return (each for meter in self._meters.values() for each in meter.readings())
@@ -69,13 +73,18 @@ class MachineWorker:
         return self.hosts[partition].cursor.next_offset
 
     async def receive(self, record: Record) -> None:
-        host, event = self.hosts[record.delivery.partition], record.delivery.event
-        if record.offset < host.cursor.next_offset:
+        partition, event = record.delivery.partition, record.delivery.event
+        if record.offset < (host := self.hosts[partition]).cursor.next_offset:
             return
+        if host.may_be_due and partition in self._packing:
+            await self._send_packed(partition)
         name, caller = f"{host.machine.stream} {kind_of(event)}", propagate.extract(record.headers)
         with tracer.start_as_current_span(name, caller, SpanKind.CONSUMER, {"indexsmith.event": event.id}):
             self._traces[event.id] = trace_context()
-            await self._publish(record.delivery, host.receive(record.delivery))
+            draft, deliveries = host.receive_drafting(record.delivery)
+            await self._publish(record.delivery, deliveries)
+            if draft:
+                self._packing[partition] = asyncio.create_task(asyncio.to_thread(draft.packed))
             while question := host.machine.question:
                 # No review may be skipped, however long classification is away.
                 reply = await patiently(CLASSIFICATION, partial(self._facts.ask, question))
@@ -88,6 +97,8 @@ class MachineWorker:
             await self._saving
             self._saving = None
         due = final or (not self._saving and _now() - self._saved_at >= self._settings.snapshot_s)
+        for partition in [each for each, packing in self._packing.items() if due or packing.done()]:
+            await self._send_packed(partition)
         # Outputs first: a snapshot that got ahead of a failed send would lose that event for good.
         # The other way round only repeats events after a crash, with the same ids and contents.
         await self._await_receipts(leave=0 if due else _MAX_UNACKNOWLEDGED)
@@ -104,7 +115,15 @@ class MachineWorker:
             self._saving = asyncio.create_task(saving)
             self._saving.add_done_callback(lambda task: task.cancelled() or task.exception())
 
+    async def _send_packed(self, partition: Partition) -> None:
+        await self._send_each(self.hosts[partition].complete(await self._packing.pop(partition)))
+
     async def _publish(self, taken: Delivery, deliveries: list[Delivery]) -> None:
+        await self._send_each(deliveries)
+        if meter := self._meters.get(taken.partition):
+            meter.saw(taken.event, deliveries)
+
+    async def _send_each(self, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:
             (topic, number), event = delivery.partition, delivery.event
             headers = headers_of(delivery, self._traces.get(event.cause) or trace_context())
@@ -117,8 +136,6 @@ class MachineWorker:
                 logger.warning(
                     "%s is a notice for review%s", event.id, event.notice.index and f" of {event.notice.index}"
                 )
-        if meter := self._meters.get(taken.partition):
-            meter.saw(taken.event, deliveries)
 
     async def _await_receipts(self, leave: int) -> None:
         """Raises if a send failed."""
