@@ -33,6 +33,8 @@ from tools.processes import Background
 
 # Seconds and trades a second. The first fills the window and warms the JVM, and is not timed.
 _WARM_UP, _PACE = (3_600, 100), 2_000
+# Enough that the ledger's wait for its last insert, of up to two seconds, is a small part of the time.
+_TIMED_TICKS = 360
 # So that a peer's windows close.
 _AFTERWARDS = (10, 400)
 _PARTITIONS = 2
@@ -158,7 +160,7 @@ def run(folder: Path, repeats: int, scale: float) -> None:
         closing(LogReader(Settings(kafka=address))) as log,
         socket.create_server(("127.0.0.1", 0)) as deaf,
     ):
-        race = Race(folder, address, log, seconds=5 * round(120 * scale))
+        race = Race(folder, address, log, seconds=5 * round(_TIMED_TICKS * scale))
         race.write_input()
         contenders = {
             "indexsmith": partial(race.ours, 1),
