@@ -35,7 +35,9 @@ class Background:
         with suppress(FileNotFoundError, psutil.NoSuchProcess):
             pid, started = self._identity.read_text().split()
             process = psutil.Process(int(pid))
-            if abs(process.create_time() - float(started)) < 2 and process.status() != psutil.STATUS_ZOMBIE:
+            # Its first thread can be a zombie while the others still hold its ports.
+            has_ended = process.status() == psutil.STATUS_ZOMBIE and process.num_threads() == 1
+            if abs(process.create_time() - float(started)) < 2 and not has_ended:
                 return process
         return None
 
