@@ -20,6 +20,7 @@ from indexsmith.core.times import SECOND_NS, utc_date
 from indexsmith.core.topics import RECORDED_TOPICS
 from indexsmith.ingest.feed import MarketData
 from indexsmith.ledger.store import open_store
+from indexsmith.runtime.kafka.broker import client_options
 from indexsmith.runtime.kafka.submitter import Submitter, import_submissions
 from indexsmith.runtime.settings import Settings
 from indexsmith.v1.event_pb2 import Event
@@ -77,7 +78,7 @@ class Run:
                     return
 
     def _subscribe(self):
-        with closing(KafkaConsumer(bootstrap_servers=self.kafka.address, enable_auto_commit=False)) as consumer:
+        with closing(KafkaConsumer(**client_options(self.settings), enable_auto_commit=False)) as consumer:
             consumer.assign([TopicPartition("indexsmith.levels", 0)])
             for _ in range(_MAX_S * 100):
                 for message in (

@@ -10,7 +10,7 @@ from kafka.errors import OffsetOutOfRangeError
 
 from indexsmith.core.cursor import Cursor
 from indexsmith.core.origin import Origin
-from indexsmith.core.polling import POLL_BACKOFF_MS
+from indexsmith.core.polling import POLL_BACKOFF_MS, RECONNECTING
 from indexsmith.v1.event_pb2 import Event
 from indexsmith.v1.stream_pb2 import StreamLevelsResponse
 
@@ -30,7 +30,8 @@ class LevelsTopic:
     def read(self) -> Generator[tuple[Event, str], None, None]:
         """Each event once, with the cursor after it."""
         fixed = {"enable_auto_commit": False, "auto_offset_reset": "none", "isolation_level": "read_uncommitted"}
-        with closing(KafkaConsumer(**{"retry_backoff_ms": POLL_BACKOFF_MS, **self._options, **fixed})) as consumer:
+        options = {"retry_backoff_ms": POLL_BACKOFF_MS, **RECONNECTING, **self._options, **fixed}
+        with closing(KafkaConsumer(**options)) as consumer:
             while True:
                 self._base = self._read_base(consumer)
                 consumer.assign([self._partition])

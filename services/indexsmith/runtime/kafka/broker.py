@@ -10,7 +10,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.errors import InvalidPartitionsError, KafkaError, OffsetOutOfRangeError, TopicAlreadyExistsError
 
 from indexsmith.core.errors import InputError
-from indexsmith.core.polling import POLL_BACKOFF_MS
+from indexsmith.core.polling import POLL_BACKOFF_MS, RECONNECTING
 from indexsmith.core.topics import LATEST_TOPICS, SHARDED_TOPICS, Topic
 from indexsmith.runtime.host import MACHINES
 from indexsmith.runtime.kafka.security import security_options
@@ -26,7 +26,8 @@ _DAY_MS, _SEGMENT_MS = 86_400_000, 600_000
 
 def client_options(settings: Settings) -> dict[str, Any]:
     servers, timeout_ms = settings.kafka.split(","), settings.kafka_timeout_s * 1000
-    return {"bootstrap_servers": servers, "bootstrap_timeout_ms": timeout_ms, **security_options(settings)}
+    reaching = {"bootstrap_servers": servers, "bootstrap_timeout_ms": timeout_ms, **RECONNECTING}
+    return reaching | security_options(settings)
 
 
 @contextmanager
